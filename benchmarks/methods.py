@@ -3,7 +3,7 @@
 from uline.solvers.base import Figure
 from uline.solvers.selection import named
 
-constant, chain, sparse = named("constant"), named("chain"), named("sparse")
+constant, discrete, chain, sparse = named("constant"), named("discrete"), named("chain"), named("sparse")
 lowrank, ctmc, simulation = named("lowrank"), named("ctmc"), named("simulation")
 
 SD, GAP = frozenset({Figure.SD}), frozenset({Figure.GAP})  # for `Request.figures`

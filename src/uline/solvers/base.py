@@ -58,6 +58,7 @@ class Offer:
 
     work: float = math.inf  # infinite without a refusal: it takes the line, but does not expect to reach tol
     refusal: str | None = None  # a clause that names the cause, such as "it has 7.4e19 states, and ... fit"
+    is_tentative: bool = False  # `work` is only the least. It finds out by trying, and soon gives up beyond its budget
 
 
 @dataclass(frozen=True)

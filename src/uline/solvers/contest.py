@@ -13,6 +13,8 @@ T = TypeVar("T")
 
 HOPELESS_BUDGET = 20.0  # spent on the best answer when no method expects to reach the tolerance
 _LEAST_TURN = 10.0  # a method is never cut short before this much work
+_LEAST_TENTATIVE_TURN = 0.5  # likewise for one whose work is unknown, and which has nothing to show if it is cut short
+_TENTATIVE_FACTOR = 4.0  # times what the next method needs: such a one is exact, so worth more than the tolerance shows
 _LEAST_LEFT = 0.25  # of the budget, for the next method, however much the last one spent
 _REACH_SLACK = 3.0  # a reach is rounded up to a power of ten, so it overstates the error by about √10
 
@@ -23,6 +25,7 @@ class Candidate(NamedTuple):
     reach: float
     work: float
     solver: Solver
+    is_tentative: bool = False  # see `Offer`
 
 
 class Trial(NamedTuple, Generic[T]):
@@ -52,7 +55,7 @@ def contest(
     best: Trial[T] | None = None
     while remaining:
         try:
-            (reach, _, solver), *rivals = rank(request, remaining)
+            (reach, _, solver, is_tentative), *rivals = rank(request, remaining)
         except LimitError:
             if best or failures:
                 break
@@ -63,18 +66,21 @@ def contest(
         if reach > request.tol and len(solvers) > 1:
             request = replace(request, budget=min(request.budget, HOPELESS_BUDGET))
         needed = min((rival.work for rival in rivals if rival.reach <= request.tol), default=math.inf)
-        turn = min(request.budget, max(needed, _LEAST_TURN))
+        fair = max(_TENTATIVE_FACTOR * needed, _LEAST_TENTATIVE_TURN) if is_tentative else max(needed, _LEAST_TURN)
+        turn = min(request.budget, fair)
+        if turn < request.budget:
+            cut_short[solver] = turn
         try:
             trial = attempt(solver, replace(request, budget=turn))
         except (LimitError, MemoryError) as error:
             failures.append(f"the method {solver.name} gave up: {str(error).rstrip('.') or 'it ran out of memory'}")
+            if not is_tentative:  # more work would not help it
+                cut_short.pop(solver, None)
             continue
         if best is None or trial.error < best.error:
             best = trial
         if trial.error <= trial.tol:
             return best
-        if turn < request.budget:
-            cut_short[solver] = turn
         request = replace(request, budget=max(request.budget - trial.work, _LEAST_LEFT * request.budget))
     if best is None:
         raise LimitError("; ".join(failures) + ".")

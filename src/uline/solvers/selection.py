@@ -81,21 +81,24 @@ def provider(figure: Figure, line: Line) -> Solver:
 
 
 def least_work(line: Line, tol: float, solvers: Sequence[Solver]) -> float:
-    """The lowest of these solvers' offers. Infinite where none expects to reach `tol`."""
+    """The lowest of these solvers' offers. Infinite where none expects to reach `tol`, or knows its work."""
     offers = [solver.offer(line, tol) for solver in solvers]
-    return min((offer.work for offer in offers if not offer.refusal), default=math.inf)
+    return min((offer.work for offer in offers if not (offer.refusal or offer.is_tentative)), default=math.inf)
 
 
 def candidates(line: Line, request: Request, solvers: Sequence[Solver]) -> list[Candidate]:
-    """The solvers that take the line: first those that reach the tolerance soonest, then those that come nearest."""
+    """The solvers that take the line: first those that reach the tolerance soonest, then those that come nearest.
+
+    One whose offer is tentative leads, since only a try shows its work.
+    """
     found, refusals, doubtful = [], [], []
     for solver in solvers:
         offer = solver.offer(line, request.tol)
         if offer.refusal:
             refusals.append(f"the method {solver.name} cannot take this line: {offer.refusal.rstrip('.')}")
         if not offer.refusal and offer.work <= request.budget:
-            found.append(Candidate(request.tol, offer.work, solver))
-            if offer.work <= _INSTANT:
+            found.append(Candidate(request.tol, offer.work, solver, offer.is_tentative))
+            if offer.work <= _INSTANT and not offer.is_tentative:
                 break
         else:
             doubtful.append((solver, offer.refusal))
@@ -104,7 +107,7 @@ def candidates(line: Line, request: Request, solvers: Sequence[Solver]) -> list[
     if not found:
         advice = f" Leave out {option('method')}, and one is chosen that can." if len(solvers) == 1 else ""
         raise LimitError("; ".join(refusals) + "." + advice)
-    return sorted(found, key=lambda candidate: (candidate.reach, candidate.work, candidate.solver.name))
+    return sorted(found, key=lambda one: (one.reach, not one.is_tentative, one.work, one.solver.name))
 
 
 def _nearest(line: Line, request: Request, solver: Solver, refusal: str | None) -> Candidate | None:
@@ -168,11 +171,11 @@ def best_start_up(line: Line, cycles: int, request: Request, solvers: Sequence[S
 
 
 def affordable_start_up(line: Line, cycles: int, request: Request, solvers: Sequence[Solver]) -> Laps:
-    """The first cycles by the most promising solver alone. Raises `LimitError` where none fits the budget."""
-    reach, _, solver = _start_up_candidates(line, cycles, request, solvers)[0]
-    if reach >= 1:
-        raise LimitError("it would take too long for a line of this size.")
-    return solver.transient(line, cycles, replace(request, tol=reach))
+    """The first cycles by the most promising solver that knows its work. Raises `LimitError` if none will do."""
+    for reach, _, solver, is_tentative in _start_up_candidates(line, cycles, request, solvers):
+        if reach < 1 and not is_tentative:
+            return solver.transient(line, cycles, replace(request, tol=reach))
+    raise LimitError("it would take too long for a line of this size.")
 
 
 def _start_up_candidates(line: Line, cycles: int, request: Request, solvers: Sequence[Solver]) -> list[Candidate]:
@@ -235,16 +238,18 @@ class Answers:
         declared = self.first.solver.provides_for(self.line)
         if figure in declared:
             yield self.first.solver, replace(self.request, figures=frozenset({figure}))
-        if Figure.WAITS not in declared:
-            wanted = {figure, Figure.SD, Figure.GAP} if self.line.takt else {figure, Figure.SD}
-            modest = Request(min(self.request.tol, _FURTHER_TOL), _FURTHER_BUDGET, self.request.seed, frozenset(wanted))
-            others = [solver for solver in providers(figure, at_least="estimated") if solver != self.first.solver]
-            try:
-                reach, _, solver = candidates(self.line, modest, others)[0]
-            except LimitError:
-                return
+        wanted = {figure, Figure.SD, Figure.GAP} if self.line.takt else {figure, Figure.SD}
+        modest = Request(min(self.request.tol, _FURTHER_TOL), _FURTHER_BUDGET, self.request.seed, frozenset(wanted))
+        others = [solver for solver in providers(figure, at_least="estimated") if solver != self.first.solver]
+        try:
+            ranked = candidates(self.line, modest, others)
+        except LimitError:
+            return
+        for reach, _, solver, is_tentative in ranked:
             if reach <= _FURTHER_TOL:
                 yield solver, modest
+            if not is_tentative:
+                return
 
     def _from(self, solver: Solver, request: Request, figure: Figure) -> Answer:
         """This solver's answer: a known one if it holds the figure or was asked for it in vain, or else a new one."""

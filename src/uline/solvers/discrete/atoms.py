@@ -1,0 +1,62 @@
+"""The distribution of a time that takes finitely many values, from an enclosure of their chances."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from uline.numerics.arrays import ROUNDOFF, Array
+from uline.numerics.distributions import Accuracy, Distribution
+from uline.solvers.discrete.stationary import totals
+from uline.solvers.discrete.ticks import Ticks, Unit
+from uline.solvers.discrete.visits import Enclosure
+
+_SAME_TIME = 1e-13  # relative: a time this near a value is that value, but for the rounding of whoever computed it
+_SAME_CHANCE = 1e-12  # likewise, so that the median of two equal chances is the first
+_SUMMING_ROUNDOFFS = 64  # in a pairwise sum of any length that fits in memory, and the products before it
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Atoms(Distribution):
+    """Ascending `values` with their `chances`. `mean_error` is as proven as `error` is."""
+
+    values: Array
+    chances: Array
+    error: float
+    mean_error: float
+    accuracy: Accuracy = "bounded"
+
+    @classmethod
+    def of(cls, cases: Sequence[tuple[Ticks, Enclosure]], unit: Unit) -> "Atoms":
+        """From equally frequent cases, each with a time for every state and the law of the states."""
+        ticks, which = np.unique(np.concatenate([times for times, _ in cases]), return_inverse=True)
+        chances, errors = (
+            totals(np.concatenate(column), which, len(ticks)) / len(cases)
+            for column in zip(*(law for _, law in cases), strict=True)
+        )
+        values = unit.times(ticks)
+        mean = float(np.sum(chances * values))
+        # The true chances add up to 1, so  E T - mean = Σ true chance × (value - mean).
+        distances = np.abs(values - mean)
+        mean_error = errors @ distances + abs(np.sum(chances * (values - mean)))
+        mean_error += _SUMMING_ROUNDOFFS * ROUNDOFF * (mean + chances @ distances)
+        error = errors.sum() + ROUNDOFF * (len(ticks) + _SUMMING_ROUNDOFFS)
+        return cls(values, chances, min(float(error), 1.0), float(mean_error))
+
+    def mean(self) -> float:
+        return float(np.sum(self.chances * self.values))
+
+    def var(self) -> float:
+        return float(self.chances @ (self.values - self.mean()) ** 2) if len(self.values) > 1 else 0.0
+
+    @cached_property
+    def _tails(self) -> Array:
+        """The chance of each value or a greater one, and then 0. Summed from the top, tiny ones keep their digits."""
+        return np.r_[1.0, np.minimum(np.cumsum(self.chances[:0:-1])[::-1], 1), 0.0]
+
+    def _sf(self, times: Array) -> Array:
+        return self._tails[np.searchsorted(self.values, times * (1 + _SAME_TIME), "right")]
+
+    def _isf(self, tails: Array) -> Array:
+        return self.values[np.searchsorted(-self._tails[1:], -tails * (1 + _SAME_CHANCE))]

@@ -1,0 +1,200 @@
+"""The states that can be reached, and their transitions: a sparse matrix for each step.
+
+Every row of a step's matrix has the same entries, the chances of the step's draws. So only their columns are stored,
+as `successors` [state, draw]. That is the ELLPACK format.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from uline.errors import LimitError
+from uline.numerics.arrays import ROUNDOFF, Array
+from uline.runtime import memory, progress
+from uline.solvers.discrete import cost, kernels
+from uline.solvers.discrete.cost import Account
+from uline.solvers.discrete.kernels import DEPTH, EXPANDED, LISTED, NUMBER, STEP, TOKENS, TRANSITIONS, Maps, Numbers
+from uline.solvers.discrete.parameters import SIZE
+from uline.solvers.discrete.size import estimated_sizes
+from uline.solvers.discrete.steps import Step
+from uline.solvers.discrete.ticks import Ticks
+
+Table = TypeVar("Table", Ticks, Numbers)
+
+_STEP_ROUNDOFFS = 3  # in `kernels.carry`: a product, and a compensated sum
+_CHANCE_ROUNDOFFS = 3  # in a chance, for each level of its law's nesting: weights are summed, divided and multiplied
+_COPIES = 3  # of the rows and the transitions: as listed, by step, and without the transient states
+_BYTES_A_TRANSITION = 24  # its successor, and its entry in the graph whose classes are found
+
+
+class Stage(NamedTuple):
+    """A step, and the states from which it is taken."""
+
+    step: Step
+    states: Ticks  # [state, token]
+    successors: Numbers  # [state, draw]
+    targets: int  # the number of states after it
+
+    def carry(self, law: Array) -> Array:
+        """law @ P."""
+        return kernels.carry(law, self.successors, self.step.chances, self.targets)
+
+    @property
+    def roundoff(self) -> float:
+        """The greatest relative error of `carry` in any entry, against the true chances, for a positive law."""
+        chances = _CHANCE_ROUNDOFFS * (1 + self.step.law.depth) * (len(self.step.chances) > 1)
+        return (_STEP_ROUNDOFFS + chances) * ROUNDOFF
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The stages of a round. A *lap* takes a law on the first stage's states through all of them."""
+
+    stages: Sequence[Stage]
+
+    @cached_property
+    def size(self) -> int:
+        """The states of all stages."""
+        return sum(len(stage.states) for stage in self.stages)
+
+    @cached_property
+    def roundoff(self) -> float:
+        """As `Stage.roundoff`, for a lap."""
+        return sum(stage.roundoff for stage in self.stages)
+
+    @cached_property
+    def lap_work(self) -> float:
+        return cost.work_of_lap(len(self.stages), sum(stage.successors.size for stage in self.stages))
+
+    def lap(self, law: Array) -> Array:
+        """law @ P₁ @ P₂ @ ..."""
+        for stage in self.stages:
+            law = stage.carry(law)
+        return law
+
+    def starting_at(self, first: int) -> "Chain":
+        """The same chain, with laps that begin at another stage."""
+        return Chain([*self.stages[first:], *self.stages[:first]])
+
+    def within(self, kept: Sequence[NDArray[np.bool_]]) -> "Chain":
+        """The chain on a closed set of states, which has a mask for each stage."""
+        stages = []
+        for stage, own, following in zip(self.stages, kept, [*kept[1:], kept[0]], strict=True):
+            numbers = np.cumsum(following, dtype=np.int32) - 1
+            stages.append(Stage(stage.step, stage.states[own], numbers[stage.successors[own]], int(numbers[-1]) + 1))
+        return Chain(stages)
+
+    def matrix(self) -> sparse.csr_array:
+        """The block-cyclic transition matrix on the states of all stages, numbered on from one stage to the next."""
+        sizes = np.array([len(stage.states) for stage in self.stages])
+        firsts = np.roll(np.cumsum(sizes) - sizes, -1).tolist()
+        columns = np.concatenate([stage.successors.ravel() + at for stage, at in zip(self.stages, firsts, strict=True)])
+        chances = np.concatenate([np.tile(stage.step.chances, len(stage.states)) for stage in self.stages])
+        row_starts = np.r_[0, np.repeat([len(stage.step.chances) for stage in self.stages], sizes).cumsum()]
+        matrix = sparse.csr_array((chances, columns, row_starts.astype(np.int32)), (self.size, self.size))
+        matrix.sum_duplicates()
+        return matrix
+
+
+def from_start_up(
+    steps: list[Step], account: Account, laps: int, rounds: int | None = None, estimate: bool = True
+) -> Chain:
+    """The chain of a round's steps, whose first state is start-up. With `rounds`, only so many may be followed.
+
+    Raises `LimitError` as soon as it is plain that listing it and then taking `laps` laps is beyond the account.
+    With `estimate`, an estimate of the whole chain's size is enough to make that plain.
+    """
+    start = np.zeros((1, steps[0].carried.shape[1]), np.int64)
+    search = _Search(Maps.of(steps, cyclic=True), start, account, laps)
+    search.run(deepest=rounds and rounds * len(steps), estimate=estimate)
+    return Chain(search.stages(steps))
+
+
+def onward(steps: list[Step], states: Ticks, account: Account) -> tuple[Chain, Ticks]:
+    """The chain of steps that are taken once from these distinct states, and the states in which it ends."""
+    search = _Search(Maps.of(steps, cyclic=False), states, account, laps=2)
+    search.run(deepest=None, estimate=False)
+    last = search.rows[search.counters[LISTED] - search.sizes[-1] : search.counters[LISTED]]
+    return Chain(search.stages(steps)), last[:, TOKENS : TOKENS + len(steps[-1].origins)]
+
+
+class _Search:
+    """The tables of `kernels.search`, which double in size for as long as the chain stays affordable."""
+
+    def __init__(self, maps: Maps, first: Ticks, account: Account, laps: int) -> None:
+        self.maps, self.account, self.laps = maps, account, laps
+        self.tokens, self.draws = maps.carried.shape[1], np.diff(maps.first_draws)
+        self.rows = np.zeros((len(first), TOKENS + self.tokens), np.int64)
+        self.rows[:, NUMBER] = np.arange(len(first))
+        self.rows[:, TOKENS : TOKENS + first.shape[1]] = first
+        self.successors, self.slots = np.empty(0, np.int32), np.empty(0, np.int64)
+        self.sizes, self.counters = np.zeros(len(self.draws), np.int64), np.zeros(DEPTH + 1, np.int64)
+        self.sizes[0] = self.counters[LISTED] = len(first)
+
+    def run(self, deepest: int | None, estimate: bool) -> None:
+        counters, before = self.counters, self.account.spent
+        try:
+            while counters[EXPANDED] < counters[LISTED] and counters[DEPTH] != deepest:
+                progress.report(f"listing states: {counters[LISTED]:,} so far")
+                if estimate and counters[TRANSITIONS] > SIZE.unasked_transitions:
+                    self._require_room(SIZE.shortfall_of_estimate * estimated_sizes(self.maps))
+                    estimate, before = False, before + SIZE.sampled_work
+                self._require_room(self.sizes)
+                self._grow()
+                kernels.search(self.maps, self.rows, self.slots, self.successors, self.sizes, counters, deepest or -1)
+        finally:
+            listing = cost.work_of_listing(int(counters[LISTED]), int(counters[TRANSITIONS]), self.tokens)
+            self.account.spent = before + listing + cost.TIMINGS.step * len(self.draws)
+
+    def stages(self, steps: list[Step]) -> list[Stage]:
+        """Sort the states by step. Those that were not expanded are never left, and get any successor."""
+        own_steps = self.rows[: self.counters[LISTED], STEP].astype(np.int16)
+        draws = self.draws[own_steps]
+        firsts = np.cumsum(draws) - draws
+        successors = _extended(self.successors[: self.counters[TRANSITIONS]], int(draws.sum()))
+        by_step = np.split(np.argsort(own_steps, kind="stable"), np.cumsum(self.sizes))
+        stages = []
+        for number, (step, members) in enumerate(zip(steps, by_step, strict=False)):
+            states = self.rows[members, TOKENS : TOKENS + step.carried.shape[1]]
+            own = successors[firsts[members, None] + np.arange(len(step.ticks))]
+            stages.append(Stage(step, states, own, int(self.sizes[self.maps.following[number]])))
+        return stages
+
+    def _require_room(self, sizes: Ticks | Array) -> None:
+        """Raise `LimitError` unless a chain with so many states in each step can be listed and solved."""
+        states, transitions = float(sizes.sum()), float(sizes @ self.draws)
+        work = cost.work_of_listing(states, transitions, self.tokens)
+        work += self.laps * cost.work_of_lap(len(sizes), transitions)
+        needed = _COPIES * states * self.rows[0].nbytes + _BYTES_A_TRANSITION * transitions
+        if states > SIZE.most_states or transitions > np.iinfo(np.int32).max:
+            limit = f"at most {SIZE.most_states:,} are listed"
+        elif work > self.account.left:
+            limit = "the work allowed does not pay for them"
+        elif not memory.fits(needed):
+            limit = "they do not fit in memory"
+        else:
+            return
+        raise LimitError(f"it has {states:.0e} states or more, and {limit}. Readings with fewer decimals make fewer.")
+
+    def _grow(self) -> None:
+        listed, transitions, most_draws = self.counters[LISTED], self.counters[TRANSITIONS], self.draws.max()
+        if listed + most_draws > len(self.rows):
+            room = 1 << int(max(listed + most_draws, SIZE.first_states - 1)).bit_length()
+            self.rows = _extended(self.rows[:listed], room)
+            self.slots = np.full(2 * room, kernels.EMPTY)  # at most half full, so that probes stay short
+            kernels.fill_table(self.rows[:listed], self.slots)
+        if transitions + most_draws > len(self.successors):
+            room = max(2 * int(transitions + most_draws), SIZE.first_states)
+            self.successors = _extended(self.successors[:transitions], room)
+
+
+def _extended(table: Table, length: int) -> Table:
+    """With rows of zeros added."""
+    longer = np.zeros((length, *table.shape[1:]), table.dtype)
+    longer[: len(table)] = table
+    return longer

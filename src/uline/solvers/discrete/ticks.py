@@ -1,0 +1,66 @@
+"""The common unit of a line's times, so that all arithmetic on them is in whole numbers and ties are true ties.
+
+Times are read as the decimals that they were written as. Where that takes many digits, as after a division by 3600,
+their greatest common divisor is looked for. Where there is none, they are rounded to 15 digits.
+"""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uline.model.laws import Law
+from uline.numerics.arrays import ROUNDOFF, Array
+from uline.numerics.common_unit import common_unit
+
+Ticks = NDArray[np.int64]
+
+_DIGITS = 15  # of the sum of the longest times, in ticks. A token is at most some hundreds of such sums, and so fits
+_TYPED_DIGITS = 11  # with more, decimals fit any value by chance
+_MOST_DIVISIONS = 10**6  # of the longest time by a unit that is not decimal: continued fractions find no more
+_SLIPS = 16  # roundoffs by which a sum of decimals, or one times a factor, may miss the decimal that it stands for
+
+
+class Unit(NamedTuple):
+    """The length of a tick."""
+
+    length: Fraction
+
+    @classmethod
+    def of(cls, laws: Iterable[Law]) -> "Unit":
+        """The coarsest decimal unit of all the values of these laws, or failing that another."""
+        atoms = [law.pieces.atoms.nodes for law in laws]
+        values = np.concatenate(atoms)
+        magnitude = math.ceil(math.log10(math.fsum(nodes[-1] for nodes in atoms)))
+        for digits in range(1, _TYPED_DIGITS + 1):
+            unit = cls(Fraction(10) ** (magnitude - digits))
+            if np.all(unit._misses(values) <= _SLIPS * ROUNDOFF * values):
+                return unit
+        divisor = common_unit(values, _MOST_DIVISIONS)
+        return cls(Fraction(divisor) if divisor else Fraction(10) ** (magnitude - _DIGITS))
+
+    def ticks(self, times: Array) -> Ticks:
+        """The nearest whole numbers of ticks."""
+        return np.rint(times / float(self.length)).astype(np.int64)
+
+    def times(self, ticks: Ticks | Array) -> Array:
+        """The lengths of so many ticks. Dividing by a power of ten gives the very float that the decimal would."""
+        lengths = np.asarray(ticks, float)
+        return lengths / float(1 / self.length) if self.length.numerator == 1 else lengths * float(self.length)
+
+    def atoms(self, law: Law) -> tuple[Ticks, Array]:
+        """A law's distinct values in ticks, ascending, and their chances."""
+        values, chances = law.pieces.atoms
+        ticks, which = np.unique(self.ticks(values), return_inverse=True)
+        return ticks, np.bincount(which, chances).astype(float)
+
+    def miss(self, law: Law) -> float:
+        """The mean distance by which a draw is moved to fall on a tick."""
+        values, chances = law.pieces.atoms
+        return float(chances @ self._misses(values))
+
+    def _misses(self, values: Array) -> Array:
+        return np.abs(self.times(self.ticks(values)) - values)
