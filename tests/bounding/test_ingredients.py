@@ -6,7 +6,7 @@ from cases import case
 from scipy import integrate
 
 import uline
-from uline import Empirical, Exponential, Line, Machine, Separate
+from uline import Constant, Difference, Empirical, Exponential, Line, Machine, Mixture, Separate
 
 
 def test_the_upper_bound_follows_from_y():
@@ -42,6 +42,31 @@ def test_atoms_stay_atoms():
     y = uline.bounds(Line([Machine(Empirical([1.1, 2.3, 5]), 1, 0.3)])).ingredients.y[0]
     assert y.cdf([0.79, 0.8, 1.99, 2, 4.7]) == pytest.approx([0, 1 / 3, 1 / 3, 2 / 3, 1])
     assert y.excess(1.0) == pytest.approx((1 + 3.7) / 3)
+
+
+@pytest.mark.parametrize(
+    ("plus", "minus", "atom"),
+    [([0.07], [0.01], 0.06), ([0.1, 0.2], [], 0.3), ([0.1, 0.2], [0.3], 0), ([1000.07], [1000.01], 0.06)],
+)
+def test_a_constant_difference_has_reached_its_decimal(plus, minus, atom):
+    law = Difference(tuple(map(Constant, plus)), tuple(map(Constant, minus)))
+    assert law.mean > atom  # as rounded
+    assert law.cdf([atom - 1e-9, atom]).tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("third", [0.5, np.pi, 123456.78], ids=["on a grid", "on none", "on too fine a grid"])
+def test_an_atom_of_readings_is_not_split(third):
+    law = Difference((Empirical([0.07, 0.2, third]),), (Empirical([0.01, 0.14]),))  # 0.06 arises in two ways
+    assert law.cdf([0.06 - 1e-8, 0.06, 0.19 - 1e-8, 0.19]) == pytest.approx([1 / 6, 3 / 6, 3 / 6, 4 / 6], abs=1e-14)
+
+
+@pytest.mark.parametrize("readings", [[0.07], [0.07, 0.2], [0.07, 0.2, np.pi]])
+@pytest.mark.parametrize("taken", [[0.01], [0.01, 0.02, np.e / 100]])
+def test_an_atom_beside_a_density_is_not_split(readings, taken):
+    added = Mixture([Empirical(readings), uline.Gamma(2, cv=0.3)], [3, 1])
+    times = np.array([0.06 - 1e-8, 0.06, 0.19, 1.234, 2.5])
+    truth = np.mean([added.cdf(times + time + 1e-12) for time in taken], axis=0)
+    assert Difference((added,), (Empirical(taken),)).cdf(times) == pytest.approx(truth, abs=1e-7)
 
 
 def test_a_machine_alone_in_its_zone_has_no_h():

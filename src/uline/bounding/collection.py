@@ -14,6 +14,7 @@ from uline.solvers import selection
 
 _UPPER = ("upper", "upper_best_start", "upper_independent", "in_sequence")
 _ROUGH = 1e-3  # a relative error
+_QUICK_SHARE = 0.4  # of the usual work, for the interval that an answer waits for. 100 ordinary machines still fit
 
 
 def bounds(line: Line) -> Bounds:
@@ -48,13 +49,12 @@ def bounds(line: Line) -> Bounds:
         missing["upper"] = str(reason)
     if "upper_independent" not in found:
         missing["upper_independent"] = "it is proven only where every hand-over has a wip of at least 1"
-    with suppress(LimitError):  # these two are extras
-        if "upper" in found and (best := solved.best_second_lap(direct, found["upper"])):
-            found["upper_best_start"] = best
-        if len(direct.tours) > 1:
-            known = max(estimate.value for name, estimate in found.items() if name not in _UPPER)
-            if slowest := solved.slowest_zone(direct, known):
-                found["slowest_zone"] = slowest
+    if "upper" in found and (best := solved.best_second_lap(direct, found["upper"])):
+        found["upper_best_start"] = best
+    if len(direct.tours) > 1:
+        known = max(value - error for name, (value, error) in found.items() if name not in _UPPER)
+        if slowest := solved.slowest_zone(direct, known):
+            found["slowest_zone"] = slowest
     return Bounds(
         line, _uncrossed([_safe(name, found[name], direct.scale) for name in MEANINGS if name in found]), missing
     )
@@ -84,9 +84,15 @@ def _safe(name: str, estimate: Estimate, at_means: float) -> Bound:
 
 def quick_interval(line: Line) -> tuple[float, float]:
     """The tightest interval round the mean cycle time that needs no solver, widened by the bounds' own errors."""
-    found = dict(_without_solver(DirectBounds(line)))
-    low = max(value - error for name, (value, error) in found.items() if name not in _UPPER)
-    return low, min(value + error for name, (value, error) in found.items() if name in _UPPER)
+    direct = DirectBounds(line, _QUICK_SHARE)
+    found = dict(_without_solver(direct))
+    lows = [value - error for name, (value, error) in found.items() if name not in _UPPER]
+    low = max(*lows, direct.scale * (1 - ROUNDING))
+    return low, min(_highest(estimate) for name, estimate in found.items() if name in _UPPER)
+
+
+def _highest(estimate: Estimate) -> float:
+    return estimate.value + estimate.error
 
 
 def _without_solver(direct: DirectBounds) -> Iterator[tuple[str, Estimate]]:
@@ -101,5 +107,5 @@ def _without_solver(direct: DirectBounds) -> Iterator[tuple[str, Estimate]]:
         yield "longest_tour", direct.longest_tour
     if proven := all(line.hand_overs.values()):
         yield "upper_independent", direct.upper_independent
-    if line.workers > 1 and not (proven and direct.in_sequence.at_means >= direct.upper_independent.value):
+    if line.workers > 1 and not (proven and direct.in_sequence.at_means >= _highest(direct.upper_independent)):
         yield "in_sequence", direct.in_sequence.upper

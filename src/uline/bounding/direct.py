@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from uline.bounding.maximum import Maximum, expected_maximum
+from uline.bounding.moments import Moments
 from uline.bounding.refinement import ROUNDING, Estimate
 from uline.bounding.root import Root, lower_root
 from uline.bounding.tours import MOST_LAPS, TourTimes, in_sequence, lower_tours, upper_tours
+from uline.errors import LimitError
 from uline.model import Line, features
 
 ACCEPTS = features.ANY_STAFFING
@@ -18,6 +20,7 @@ class TourBounds:
 
     tour: TourTimes
     workers: int = 1
+    share: float = 1.0  # of the usual work, that its bounds may take
 
     @cached_property
     def at_means(self) -> float:
@@ -28,18 +31,22 @@ class TourBounds:
 
     @cached_property
     def _waits(self) -> Maximum:
-        return expected_maximum([self.tour.y(k) for k in range(len(self.tour))], self.at_means)
+        return expected_maximum([self.tour.y(k) for k in range(len(self.tour))], self.at_means, self.share)
 
     @cached_property
     def root(self) -> Root | None:
-        """The survey's lower bound with its ingredients, where it applies."""
-        return lower_root(self.tour, self.workers) if len(self.tour) > 1 and self.at_means else None
+        """The survey's lower bound with its ingredients, where it applies. Raises `LimitError` beyond its work."""
+        return lower_root(self.tour, self.workers, self.share) if len(self.tour) > 1 and self.at_means else None
 
-    @property
+    @cached_property
     def lower(self) -> Estimate:
         """The survey's lower bound, or what stands in for it on a tour of one machine."""
-        if self.root:
-            return self.root.bound
+        try:
+            if self.root:
+                return self.root.bound
+        except LimitError:  # the root is below the cycle time, and that below a lap plus the longest processing
+            runs = Moments.of([[station.processing] for station in self.tour.stations])
+            return Estimate.between(self.at_means, self.tour.length + float(runs.means.max()) + runs.overshoot)
         plain = Estimate(self.at_means, ROUNDING * self.at_means)
         return plain if self.workers > 1 else max(plain, self.one_machine)
 
@@ -55,13 +62,14 @@ class TourBounds:
 
 
 class DirectBounds:
-    """The bounds for a whole line, each computed on first use."""
+    """The bounds for a whole line, each computed on first use, with this `share` of the usual work."""
 
-    def __init__(self, line: Line) -> None:
+    def __init__(self, line: Line, share: float = 1.0) -> None:
         features.require(line, ACCEPTS, "the bounds")
-        self.line = line
+        self.line, self._share = line, share
         self.is_carousel = len(line.zones) == 1 and line.workers > 1
-        self.tours = [TourBounds(tour, line.workers if self.is_carousel else 1) for tour in lower_tours(line)]
+        workers = line.workers if self.is_carousel else 1
+        self.tours = [TourBounds(tour, workers, share * len(tour) / len(line)) for tour in lower_tours(line)]
         self.scale = max(tour.at_means for tour in self.tours)
 
     @property
@@ -86,12 +94,13 @@ class DirectBounds:
 
     @cached_property
     def _waits(self) -> Maximum:
-        return expected_maximum([tour.y(k) for tour in self._runs for k in range(len(tour))], self.scale)
+        sums = [tour.y(k) for tour in self._runs for k in range(len(tour))]
+        return expected_maximum(sums, self.scale, self._share)
 
     @cached_property
     def longest_tour(self) -> Estimate:
         """The mean of the longest of the workers' laps without waits."""
-        return expected_maximum([tour.lap for tour in self._runs], self.scale).together
+        return expected_maximum([tour.lap for tour in self._runs], self.scale, self._share).together
 
     @property
     def upper_independent(self) -> Estimate:
@@ -104,14 +113,14 @@ class DirectBounds:
     @cached_property
     def in_sequence(self) -> TourBounds:
         """The line in which only one worker at a time may work, which is never the faster."""
-        return TourBounds(in_sequence(self.line))
+        return TourBounds(in_sequence(self.line), share=self._share)
 
 
 def _one_machine(tours: list[TourTimes], waits: Maximum) -> Estimate:
     machines = [(tour.length, count) for tour in tours for count in tour.counts]
     pairs = zip(machines, waits.alone, strict=True)
     value = max(length + wait.value / count * (count <= MOST_LAPS) for (length, count), wait in pairs)
-    return Estimate(value, waits.together.error)
+    return Estimate(value, max(wait.error for wait in (waits.together, *waits.alone)))
 
 
 def greatest(estimates: list[Estimate]) -> Estimate:

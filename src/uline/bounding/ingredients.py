@@ -3,28 +3,34 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from uline.bounding.direct import DirectBounds
-from uline.bounding.lattice import Masses, SumLattice, cubic_shares
-from uline.bounding.maximum import RARE, expected_maximum
-from uline.bounding.refinement import Ranges, budget, plan, refine
+from uline.bounding.lattice import Masses, Signed, SumLattice, cubic_shares, has_atoms, only_atoms
+from uline.bounding.maximum import RARE, maximum_on_lattice
+from uline.bounding.refinement import Ranges, plan, refine
 from uline.bounding.tours import upper_tours
+from uline.bounding.work import Work
 from uline.errors import InputError
 from uline.model import Law, Line
-from uline.numerics.arrays import Array
+from uline.numerics.arrays import ROUNDOFF, Array
+from uline.numerics.quadrature import Rule
 
 _AT_ATOM = 1e-6  # of a step: a time this near an atom is that atom, but for rounding
+_ROUNDOFFS_A_TERM = 4  # in a sum of typed decimals: reading one, scaling it, adding it, and reading the time asked for
+_MOST_SUMS = 4_000_000  # of atoms, that are formed to list those of a difference: under a second
 
 
 @dataclass(frozen=True, repr=False)
 class Difference:
     """The law of a sum of independent times, less another such sum.
 
-    `sf`, `cdf` and `excess` take arrays, and are good to about 1e-8 where the law is smooth.
+    `sf`, `cdf` and `excess` take arrays, and are good to about 1e-8 where the law is smooth. `cdf` at an atom
+    includes it, though the atom be a sum of decimals that floating point rounds.
 
     Parameters
     ----------
@@ -79,22 +85,71 @@ class Difference:
         times = np.asarray(time, float)
         values = np.asarray(np.maximum(self.mean - times, 0) if integrated else np.heaviside(self.mean - times, 0))
         finite = np.isfinite(times)
-        if not self.var or not finite.any():
-            return values[()]
-        ranges, sums, inside = Ranges(RARE), [(self.plus, self.minus)], times[finite]
+        if finite.any() and (self.var or not integrated):
+            values[finite] = self._at(times[finite], integrated)
+        return values[()]
+
+    def _at(self, times: Array, integrated: bool) -> Array:
+        """A lattice would smooth the steps of `sf`. So its atoms are listed, and only the rest is read off lattices."""
+        whole = self.plus, self.minus
+        atoms = None if integrated else _Atoms.of(whole)
+        if atoms and only_atoms(chain(*whole)):
+            return atoms.sf(times)
+        ranges, work = Ranges(RARE), Work()
         (low, high), (shortest, longest) = ranges.likely(self.plus), ranges.likely(self.minus)
-        first, with_atoms, aligned, exact = plan(sums, high - low + longest - shortest, budget(1), from_zero=False)
-        lattice = SumLattice(sums, (2 * (high + longest),) * 2, aligned)
+        width, points = high - low + longest - shortest, work.budget(1)
+        first, with_atoms, aligned, exact = plan([whole], width, points, from_zero=False)
+        lattice = SumLattice([whole], (2 * (high + longest),) * 2, aligned, work)
 
         def evaluate(shrink: float) -> Array:
-            return _read(lattice.at(first * shrink)[0], first * shrink, inside, integrated, aligned)
+            step = first * shrink
+            if not atoms:
+                return _read(lattice.at(step)[0], step, times, integrated, aligned)
+            smoothed, of_atoms = (
+                _read(lattice.at(step, alone)[0], step, times, False, False) for alone in (False, True)
+            )
+            return smoothed + atoms.sf(times) - atoms.mass * of_atoms
 
         scale = self.sd if integrated else 1.0
-        values[finite] = evaluate(1.0) if exact else refine(evaluate, [lattice], scale, budget(1), with_atoms)[0]
-        return values[()]
+        return evaluate(1.0) if exact else refine(evaluate, work, scale, points, with_atoms)[0]
 
     def __repr__(self) -> str:
         return f"<difference of times with mean {self.mean:.6g} and sd {self.sd:.6g}>"
+
+
+@dataclass(frozen=True)
+class _Atoms:
+    """The values that a signed sum takes with a chance of their own: those where every term takes an atom."""
+
+    rule: Rule  # ascending values, and their chances
+    rounding: float  # the most that a value is off
+
+    @classmethod
+    def of(cls, signed: Signed) -> "_Atoms | None":
+        """None where there are none, or too many to list."""
+        if not has_atoms(chain(*signed)):
+            return None
+        plus, minus = ([term.pieces.atoms for law in side for term in law.terms] for side in signed)
+        rules = [*plus, *(Rule(-nodes, weights) for nodes, weights in minus)]
+        rounding = _ROUNDOFFS_A_TERM * len(rules) * ROUNDOFF * sum(float(np.abs(rule.nodes).max()) for rule in rules)
+        values, chances, formed = np.zeros(1), np.ones(1), 0
+        for nodes, weights in rules:
+            if (formed := formed + len(values) * len(nodes)) > _MOST_SUMS:
+                return None
+            sums = np.add.outer(values, nodes).ravel()
+            order = np.argsort(sums)
+            firsts = np.flatnonzero(np.diff(sums[order], prepend=-np.inf) > rounding)
+            values, chances = sums[order][firsts], np.add.reduceat(np.outer(chances, weights).ravel()[order], firsts)
+        return cls(Rule(values, chances), rounding)
+
+    @property
+    def mass(self) -> float:
+        return float(self.rule.weights.sum())
+
+    def sf(self, times: Array) -> Array:
+        """The chance of an atom above each time. One that is the time but for rounding is not above it."""
+        later = np.r_[self.rule.weights[::-1].cumsum()[::-1], 0.0]
+        return later[np.searchsorted(self.rule.nodes, times + self.rounding, "right")]
 
 
 def _read(masses: Masses, step: float, times: Array, integrated: bool, aligned: bool) -> Array:
@@ -160,7 +215,7 @@ class Ingredients:
         if not differences or not all(isinstance(law, Difference) for law in differences):
             raise InputError("expected_max needs a list of laws, such as ingredients.y.")
         scale = max(abs(law.mean) + law.sd for law in differences)
-        return expected_maximum([(law.plus, law.minus) for law in differences], scale).together.value
+        return maximum_on_lattice([(law.plus, law.minus) for law in differences], scale).together.value
 
 
 def ingredients(line: Line) -> Ingredients:

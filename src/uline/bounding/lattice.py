@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from uline.bounding.work import Work
 from uline.model.laws import Continuous, Law, Part
 from uline.numerics.arrays import Array
 from uline.numerics.common_unit import common_unit
 
 TAIL = 1e-15  # the chance beyond which a time is taken to end
-_TRIMMED = 1e-14  # mass that is folded into each end after a convolution; an FFT's noise lies below it
+TRIMMED = 1e-14  # mass that is folded into each end after a convolution; an FFT's noise lies below it
 _DIRECT = 200_000  # products up to which a plain convolution beats an FFT
 _ON_NODE = 1e-9  # of a step
 
@@ -45,14 +46,16 @@ class SumLattice:
         Where the added and the subtracted times are cut off.
     aligned
         Whether every step will be such that the atoms fall on nodes. They are then left as they are.
+    work
+        Is charged for every array before it is made, and raises `LimitError` when that is too much.
     wide
         Continuous times that reach beyond this are taken to cover many cells. By default, those that are cut off.
     """
 
     def __init__(
-        self, sums: Sequence[Signed], caps: tuple[float, float], aligned: bool, wide: float = math.inf
+        self, sums: Sequence[Signed], caps: tuple[float, float], aligned: bool, work: Work, wide: float = math.inf
     ) -> None:
-        self._caps, self.aligned, self._wide = caps, aligned, wide
+        self._caps, self.aligned, self._work, self._wide = caps, aligned, work, wide
         self._laws: list[Law] = []
         by_value: dict[Law, int] = {}
         by_identity: dict[int, int] = {}  # hashing a law by value is slow
@@ -65,11 +68,11 @@ class SumLattice:
             return by_identity[id(law)]
 
         self._sums = [(tuple(map(number, plus)), tuple(map(number, minus))) for plus, minus in sums]
-        self._spans = {part.body: part.body.span(TAIL) for term in _terms(self._laws) for part in term.pieces.parts}
-        self.points = 0  # handled so far: the measure of work
+        bodies = {part.body for term in _terms(self._laws) for part in term.pieces.parts}
+        self._spans = {body: body.span(TAIL) for body in bodies}
 
-    def at(self, step: float) -> list[Masses]:
-        """Each sum on a lattice of this step."""
+    def at(self, step: float, atoms_alone: bool = False) -> list[Masses]:
+        """Each sum on a lattice of this step. With `atoms_alone`, its law given that every term takes an atom."""
         known: dict[tuple[tuple[int, ...], float], Masses] = {}
 
         def total(numbers: tuple[int, ...], cap: float) -> Masses:
@@ -80,7 +83,7 @@ class SumLattice:
                 else:
                     masses = _NOTHING
                     for term in _terms(self._laws[number] for number in numbers):
-                        masses = self._add(masses, self._project(term, cap, step), step)
+                        masses = self._add(masses, self._project(term, cap, step, atoms_alone), step)
                 known[numbers, cap] = masses
             return known[numbers, cap]
 
@@ -91,10 +94,12 @@ class SumLattice:
             differences[plus, minus] = self._add(total(plus, self._caps[0]), negated, step)
         return [differences[key] for key in self._sums]
 
-    def _project(self, law: Law, cap: float, step: float) -> Masses:
+    def _project(self, law: Law, cap: float, step: float, atoms_alone: bool) -> Masses:
         if law.is_constant:
             return Masses(law.mean, _NOTHING.chances)
         (values, weights), parts = law.pieces
+        if atoms_alone:
+            weights, parts = weights / weights.sum(), ()
         origin = values[0] if len(values) else min(shift + self._spans[body][0] for _, shift, body in parts)
         cut, blocks = 0.0, []
         if len(values):
@@ -108,10 +113,11 @@ class SumLattice:
         first, chances = blocks[0]
         if len(blocks) > 1:
             first = min(start for start, _ in blocks)
-            chances = np.zeros(max(start + len(block) for start, block in blocks) - first)
+            count = max(start + len(block) for start, block in blocks) - first
+            self._work.claim(count, paid=sum(len(block) for _, block in blocks))
+            chances = np.zeros(count)
             for start, block in blocks:
                 chances[start - first : start - first + len(block)] += block
-        self.points += len(chances)
         return Masses(origin + first * step, chances, cut)
 
     def _project_body(self, part: Part, origin: float, cap: float, step: float) -> tuple[int, Array, float]:
@@ -120,6 +126,7 @@ class SumLattice:
         low, high = self._spans[body]
         first = math.floor((min(shift + low, cap) - origin) / step)
         last = max(math.ceil((min(shift + high, cap) - origin) / step), first + 1)
+        self._work.claim(last + 1 - first)
         nodes = origin - shift + step * np.arange(first, last + 1)
         excess = body.excess(np.minimum(nodes, cap - shift))
         above = np.empty(len(nodes) + 1)  # the mean of sf over each cell
@@ -133,6 +140,7 @@ class SumLattice:
 
     def _spread(self, places: Array, weights: Array) -> tuple[int, Array]:
         """Atoms onto nodes. A cubic B-spline adds a variance of step² / 3, and no skew, wherever they lie."""
+        self._work.claim(float(np.ptp(places)) + 1)
         if self.aligned:
             nodes = np.rint(places).astype(np.int64)
             return int(nodes.min()), np.bincount(nodes - nodes.min(), weights).astype(float)
@@ -147,7 +155,7 @@ class SumLattice:
         if len(left) == 1 or len(right) == 1:
             return Masses(start, right if len(left) == 1 else left, *cuts)
         count = len(left) + len(right) - 1
-        self.points += count
+        self._work.claim(count)
         if len(left) * len(right) <= _DIRECT:
             chances = np.convolve(left, right)
         else:  # as scipy.signal.fftconvolve, whose import would add half a second to every command
@@ -156,7 +164,7 @@ class SumLattice:
             size = fft.next_fast_len(count, real=True)
             chances = fft.irfft(fft.rfft(left, size) * fft.rfft(right, size), size)[:count]
         rising, falling = chances.cumsum(), chances[::-1].cumsum()
-        front, back = int((rising > _TRIMMED).argmax()), int((falling > _TRIMMED).argmax())
+        front, back = int((rising > TRIMMED).argmax()), int((falling > TRIMMED).argmax())
         kept = chances[front : count - back]
         kept[0], kept[-1] = rising[front], falling[back]
         return Masses(start + front * step, kept / kept.sum(), *cuts)
@@ -184,6 +192,11 @@ def _variance(body: Continuous) -> float:
         return body.var
     nodes, weights = body.quadrature()  # a sum inside a mixture
     return float(weights @ (nodes - body.mean) ** 2)
+
+
+def count_terms(sums: Sequence[Signed]) -> int:
+    """The times in all these sums."""
+    return sum(len(plus) + len(minus) for plus, minus in sums)
 
 
 def _terms(laws: Iterable[Law]) -> list[Law]:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uline.bounding.lattice import Signed, SumLattice, has_atoms, only_atoms, unit_of_atoms
+from uline.bounding.lattice import Signed, has_atoms, only_atoms, unit_of_atoms
+from uline.bounding.work import Work
 from uline.model.laws import Law
 from uline.numerics.arrays import Array
 from uline.numerics.extrapolation import SAFETY, richardson, trusted_change
@@ -14,10 +15,9 @@ from uline.numerics.extrapolation import SAFETY, richardson, trusted_change
 TOL = 1e-8  # relative to the cycle time
 ROUNDING = 1e-12  # likewise
 FIRST_ORDER = 0.5  # the rate at which an error falls that is in proportion to the step
-_FIRST_CELLS = 320
-_LEVELS = 4  # the least from which an error can be judged
-_POINTS_PER_SUM = 250_000  # the budget of work
-_POINTS = (1_500_000, 5_000_000)  # its floor and its ceiling
+FIRST_CELLS = 320  # across a sum's range. Four levels from there mostly reach `TOL`
+LEVELS = 4  # the least from which an error can be judged
+MOST_LEVELS = 25  # for times so narrow that halving the step adds no points. The step is then 1e-10 of the range
 
 
 class Estimate(NamedTuple):
@@ -25,6 +25,11 @@ class Estimate(NamedTuple):
 
     value: float
     error: float
+
+    @classmethod
+    def between(cls, low: float, high: float) -> "Estimate":
+        """A number of which only these limits are known."""
+        return cls((low + high) / 2, (high - low) / 2 + ROUNDING * abs(high))
 
 
 class LatticePlan(NamedTuple):
@@ -36,17 +41,14 @@ class LatticePlan(NamedTuple):
     exact: bool  # and there is nothing but atoms
 
 
-def budget(count: int) -> float:
-    """The lattice points that may be spent on `count` sums."""
-    return min(max(_POINTS_PER_SUM * count, _POINTS[0]), _POINTS[1])
-
-
-def plan(sums: Sequence[Signed], width: float, points: float, from_zero: bool) -> LatticePlan:
+def plan(
+    sums: Sequence[Signed], width: float, points: float, from_zero: bool, cells: float = FIRST_CELLS
+) -> LatticePlan:
     """The first step for sums of this width, on the common unit of their atoms if `points` pay for that."""
-    step = width / _FIRST_CELLS
+    step = width / cells
     if with_atoms := any(has_atoms((*plus, *minus)) for plus, minus in sums):
         exact = only_atoms({id(law): law for plus, minus in sums for law in (*plus, *minus)}.values())
-        finest = width * 4 * len(sums) * (1 if exact else 2**_LEVELS) / points
+        finest = width * 4 * len(sums) * (1 if exact else 2**LEVELS) / points
         if (unit := unit_of_atoms(sums, finest, from_zero)) is not None:
             if math.isfinite(unit):
                 step = unit if exact else unit / 2 ** max(math.ceil(math.log2(unit / step)), 0)
@@ -56,7 +58,7 @@ def plan(sums: Sequence[Signed], width: float, points: float, from_zero: bool) -
 
 def refine(
     evaluate: Callable[[float], Array],
-    lattices: Sequence[SumLattice],
+    work: Work,
     scale: float,
     points: float,
     check_two_levels: bool,
@@ -69,25 +71,32 @@ def refine(
     corrections, which also covers answers that converge only like the step, as where atoms tie. It is None when
     the points ran out before the answers began to converge. Atoms can make those corrections small by luck,
     so `check_two_levels` also asks the level before.
+
+    `evaluate` charges `work`, and refining stops before that passes `points`. Raises `LimitError` as soon as it is
+    plain that the first levels would pass its ceiling.
     """
     corrections = [math.inf]  # of each level that is judged
     plain: list[Array] = []
-    while True:
+    for level in range(1, MOST_LEVELS + 1):
+        points_before, overhead_before = work.points, work.overhead
         plain.append(evaluate(0.5 ** len(plain)))
-        if len(plain) < _LEVELS:
+        its_points, its_overhead = work.points - points_before, work.overhead - overhead_before
+        if level < LEVELS:
+            work.require(sum(2**ahead * its_points + its_overhead for ahead in range(1, LEVELS - level + 1)))
             continue
-        rows = np.array(plain[-_LEVELS:])
+        rows = np.array(plain[-LEVELS:])
         once = richardson(rows, order=2)
         twice = richardson(once, order=4)
         corrections.append(float(np.abs([twice[1] - twice[0], twice[1] - once[2]])[:, judged].max()))
         error = SAFETY * trusted_change(corrections[-2:] if check_two_levels else corrections[-1:], FIRST_ORDER)
         if error <= tol * scale:
             return twice[1], error
-        if 2 * sum(lattice.points for lattice in lattices) > points or len(plain) > 24:
-            changes = np.abs(np.diff(rows[:, judged], axis=0)).max(axis=1)
-            if changes[2] > 0.5 * changes[0]:
-                return rows[-1], None
-            return twice[1], max(SAFETY * corrections[-1], float(np.abs(once[1] - once[0])[judged].max()) / 2)
+        if 2 * work.points > points or not work.affords(2 * its_points + its_overhead):
+            break
+    changes = np.abs(np.diff(rows[:, judged], axis=0)).max(axis=1)
+    if changes[2] > 0.5 * changes[0]:
+        return rows[-1], None
+    return twice[1], max(SAFETY * corrections[-1], float(np.abs(once[1] - once[0])[judged].max()) / 2)
 
 
 class Ranges:

@@ -17,11 +17,17 @@ from typing import NamedTuple
 import numpy as np
 
 from uline.bounding.lattice import Masses, SumLattice
-from uline.bounding.refinement import ROUNDING, Estimate, Ranges, budget, plan, refine
+from uline.bounding.refinement import FIRST_CELLS, LEVELS, ROUNDING, Estimate, Ranges, plan, refine
 from uline.bounding.tours import TourTimes
+from uline.bounding.work import Work
+from uline.errors import LimitError
+from uline.model import Law
 from uline.numerics.arrays import Array
 
-_RARE = 1e-11
+_RARE = 1e-11  # the tail of a time that the lattice leaves out: well below `refinement.TOL`
+_POINTS_PER_CELL = 4 * 2**LEVELS  # of a first lattice, in all the first levels: they set its cells on a long line
+_NEWTON_STEPS = 30  # after which the bracket is only halved. A usual root takes under ten
+_HALVINGS = 100  # they close a bracket of 1e17 times the root to rounding
 
 
 class Root(NamedTuple):
@@ -47,8 +53,14 @@ class _Idle:
         self._values = np.concatenate(([0.0], slopes.cumsum()))  # in steps
 
     def inverse(self, idle: float) -> tuple[float, float]:
-        """The largest x with v(x) <= `idle`, and v's slope there."""
-        level = max(idle - self._least, 0.0) / self._step
+        """The largest x with v(x) <= `idle`, and v's slope there.
+
+        The lattice's v never falls below what was cut off. For a lesser `idle`, x lies somewhere before the lattice:
+        its first node stands in, with the slope 0. The wait is then longer than any lap, so no root lies there.
+        """
+        if idle < self._least:
+            return self._start, 0.0
+        level = (idle - self._least) / self._step
         cell = max(int(self._values.searchsorted(level, "right")) - 1, 0)
         rest, slope = level - self._values.item(cell), self._slopes.item(cell + 1)
         if self._smooth and rest > 0:
@@ -59,17 +71,22 @@ class _Idle:
         return self._start + self._step * (cell + rest / slope), slope
 
 
-def lower_root(tour: TourTimes, workers: int) -> Root:
-    """The bound for a tour of at least two machines that `workers` equal workers go round."""
+def lower_root(tour: TourTimes, workers: int, share: float = 1.0) -> Root:
+    """The bound for a tour of at least two machines that `workers` equal workers go round.
+
+    It may take this `share` of the usual work, and raises `LimitError` where that is too little.
+    """
     sums = [tour.h(k) for k in range(len(tour))]
     means = [plus[0].mean - sum(law.mean for law in minus) for plus, minus in sums]
     busy = [station.processing.mean + station.operation.mean for station in tour.stations]
     least = max(time / count for time, count in zip(busy, tour.counts, strict=True))
     scale = max(least, tour.length / workers)
     # The bound is below the cycle time, and that below a lap plus the mean of the longest processing.
-    most = tour.length + max(busy) + sum(float(station.processing.excess(max(busy))) for station in tour.stations)
+    most = tour.length + max(busy) + sum(_most_excess(station.processing, max(busy)) for station in tour.stations)
 
-    ranges, points = Ranges(_RARE), budget(len(tour))
+    ranges, work = Ranges(_RARE), Work(share)
+    points = work.budget(len(tour))
+    cells = min(FIRST_CELLS, points / len(tour) / _POINTS_PER_CELL)
     lattices, plans, by_tail = [], [], []
     for (plus, minus), count in zip(sums, tour.counts, strict=True):
         (low, high), (shortest, longest) = ranges.outer(plus), ranges.outer(minus)
@@ -79,8 +96,8 @@ def lower_root(tour: TourTimes, workers: int) -> Root:
         longest = min(longest, beyond_any_run)
         cap = count * most + longest
         width = max(min(high, cap) - low + longest - shortest, ROUNDING * scale) or 1.0
-        plans.append(plan([(plus, minus)], width, points / len(tour), from_zero=False))
-        lattices.append(SumLattice([(plus, minus)], (cap, longest), plans[-1].aligned))
+        plans.append(plan([(plus, minus)], width, points / len(tour), from_zero=False, cells=cells))
+        lattices.append(SumLattice([(plus, minus)], (cap, longest), plans[-1].aligned, work))
     guess, finest, cut = scale, 1.0, 0.0
 
     def evaluate(shrink: float) -> Array:
@@ -97,13 +114,18 @@ def lower_root(tour: TourTimes, workers: int) -> Root:
     finite = all(each.exact for each in plans)
     check_two_levels = any(each.with_atoms and not each.exact for each in plans)
     answer, error = (
-        (evaluate(1.0), 0.0) if finite else refine(evaluate, lattices, scale, points, check_two_levels, slice(1))
+        (evaluate(1.0), 0.0) if finite else refine(evaluate, work, scale, points, check_two_levels, slice(1))
     )
     if error is None:  # no v is off by more than two steps
         error = 2 * finest * sum(each.step for each in plans if not each.exact)
     value, waits = max(float(answer[0]), scale), np.maximum(answer[1:], 0.0)
     x = np.multiply(tour.counts, value) - busy - waits + means
     return Root(Estimate(value, error + cut + ROUNDING * value), tuple(x.tolist()), tuple(waits.tolist()))
+
+
+def _most_excess(law: Law, time: float) -> float:
+    """A bound on E max(T - time, 0) that convolves nothing: each term of a sum takes its share of the time."""
+    return sum(float(term.excess(time * term.mean / law.mean)) for term in law.terms if term.mean)
 
 
 def _solve(
@@ -117,7 +139,8 @@ def _solve(
 ) -> tuple[float, list[float]]:
     """The least c >= `least` at which the surplus Σ(s + r + w) - J c is not positive, and the waits there.
 
-    The surplus is convex and falls at a rate of at least J. Newton's method is kept inside a bracket.
+    The surplus is convex and falls at a rate of at least J. Newton's method is kept inside a bracket, which is cut
+    wherever there is no slope to go by, and halved once Newton's steps are spent.
     """
 
     def surplus(cycle_time: float) -> tuple[float, float, list[float]]:
@@ -126,7 +149,7 @@ def _solve(
             slack = count * cycle_time - time
             x, slope = idle.inverse(slack)
             waits.append(slack - x + mean)
-            fall += count * (1 / slope - 1)
+            fall += count * (1 / slope - 1) if slope else math.inf
         return tour.length + math.fsum(waits) - workers * cycle_time, fall, waits
 
     excess, _, waits = surplus(least)
@@ -134,12 +157,15 @@ def _solve(
         return least, waits
     low, high = least, least + excess / workers
     cycle_time = guess if low < guess <= high else high
-    while True:
+    for steps in range(_NEWTON_STEPS + _HALVINGS):
         excess, fall, waits = surplus(cycle_time)
         low, high = (cycle_time, high) if excess > 0 else (low, cycle_time)
         if min(abs(excess) / workers, high - low) <= 0.1 * ROUNDING * high:
             return cycle_time, waits
         after = cycle_time + excess / fall
-        if not low < after <= high or after == cycle_time:
-            after = low + (high - low) / 8
+        if steps >= _NEWTON_STEPS:
+            after = (low + high) / 2
+        elif not low < after <= high or after == cycle_time:
+            after = low + (high - low) / 8  # the root mostly lies near the low end
         cycle_time = after
+    raise LimitError("the root of the lower bound was not found")

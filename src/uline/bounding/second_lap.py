@@ -20,6 +20,7 @@ from uline.bounding.lattice import Masses, Signed, SumLattice, on_nodes
 from uline.bounding.maximum import RARE
 from uline.bounding.refinement import ROUNDING, Estimate, Ranges, plan, refine
 from uline.bounding.tours import TourTimes
+from uline.bounding.work import Work
 from uline.errors import LimitError
 from uline.numerics.arrays import Array
 
@@ -28,12 +29,14 @@ _POINTS = 8e6  # the budget of work: nodes times frequencies, over all machines 
 _POINTS_PER_MACHINE = 5e5  # beyond this, the step is not halved any further
 _FIRST_LEVELS = 15  # the work of the levels that every refinement takes, over that of the first
 _TAIL = 1e-10  # of the first lap's length, beyond the Fourier series' period
-_FEWEST_FREQUENCIES = 16
+_FEWEST_FREQUENCIES = 16  # they grow by half until the series has settled
+_CEILINGS = 2  # of work that it may take, since each longer series repeats the shorter
 
 
 def second_lap_waits(tour: TourTimes, scale: float) -> Estimate:
     """E max(0, Y_1, ..., Y_K) with the Y_k as dependent as they are. Raises `LimitError` beyond the budget."""
-    size, ranges = len(tour), Ranges(RARE)
+    size, ranges, work = len(tour), Ranges(RARE), Work(_CEILINGS)
+    work.claim_terms(2 * size**2)
     processing, operations, walks = zip(*tour.stations, strict=True)
     rests = np.array([ranges.likely(tour.y(k)[1]) for k in range(size)])
     shortest, longest = rests[:, 0].min(), rests[:, 1].max()
@@ -49,7 +52,7 @@ def second_lap_waits(tour: TourTimes, scale: float) -> Estimate:
         (*walks, *operations[1:]),
     ]
     sums: list[Signed] = [(laws, ()) for laws in added]
-    lattice = SumLattice(sums, (cap + (longest - shortest), 0.0), aligned)
+    lattice = SumLattice(sums, (cap + (longest - shortest), 0.0), aligned, work)
     frequencies, left_out = _FEWEST_FREQUENCIES, 0.0
 
     def evaluate(shrink: float) -> Array:
@@ -57,20 +60,19 @@ def second_lap_waits(tour: TourTimes, scale: float) -> Estimate:
         step, masses = first * shrink, lattice.at(first * shrink)
         margin = 0 if aligned else 3 * step * (2 * size) ** 0.5  # what the lattice adds to the range
         window = low - margin, high + margin
-        nodes = (window[1] - window[0]) / step + len(masses[size].chances) + len(masses[2 * size].chances)
+        nodes = size * (window[1] - window[0]) / step + sum(len(each.chances) for each in masses[size:])
         ahead = _FIRST_LEVELS if shrink == 1 and not exact else 1
-        while True:
-            if nodes * frequencies * size * ahead > 2 * _POINTS:
-                raise LimitError("its lattice would be too large")
+        while nodes * frequencies * ahead <= 2 * _POINTS:
+            work.spend(nodes * min(frequencies, len(masses[-1].chances) // 2 + 1))
             terms, whole = _terms(masses, step, aligned, window, frequencies)
-            lattice.points += int(nodes * len(terms) * size)
             left_out = 0.0 if whole else 2 * float(np.abs(terms[-len(terms) // 4 :]).sum())
             if left_out <= TOL * scale / 30:
                 return np.array([terms.real.sum() + sum(each.cut_above for each in masses[:size])])
             frequencies += frequencies // 2
+        raise LimitError("its lattice would be too large")
 
     points = min(_POINTS_PER_MACHINE * size, _POINTS)
-    value, error = (evaluate(1.0), 0.0) if exact else refine(evaluate, [lattice], scale, points, with_atoms, tol=TOL)
+    value, error = (evaluate(1.0), 0.0) if exact else refine(evaluate, work, scale, points, with_atoms, tol=TOL)
     if error is None:
         raise LimitError("its lattice does not resolve the times")
     return Estimate(float(value[0]), error + 3 * left_out + (ROUNDING + 10 * _TAIL * size) * scale)

@@ -19,6 +19,7 @@ _SECOND_LAP = Request(tol=1e-9, budget=0.1)
 _ROUGHEST = 1e-3  # the greatest relative error with which a second lap is given
 _OTHER_STARTS_BUDGET = 0.02  # for solving the line once from each machine
 _ZONE_TOL, _ZONES_BUDGET = 1e-7, 0.3
+_MOST_ZONES = 20  # for which the solvers are asked, since an offer takes work too
 
 
 def second_lap(direct: DirectBounds) -> Estimate:
@@ -33,7 +34,7 @@ def second_lap(direct: DirectBounds) -> Estimate:
     with suppress(LimitError):
         return _by_solver(line)
     low, high = bounds.one_machine, bounds.upper  # the second lap lies between these two
-    between = Estimate(high.value, high.value - low.value + high.error)
+    between = Estimate(high.value, high.value - low.value + max(low.error, high.error))
     if between.error <= SECOND_LAP_TOL * direct.scale:
         return between
     try:
@@ -52,25 +53,30 @@ def best_second_lap(direct: DirectBounds, from_first: Estimate) -> Estimate | No
     if _independent(direct.tours[0]):
         return None
     line = direct.tours[0].tour.alone(direct.line)
-    if selection.least_work(line, _ZONE_TOL, _PROVEN) > _OTHER_STARTS_BUDGET / len(line):
-        return None
-    turned = (replace(line, machines=(*line.machines[k:], *line.machines[:k])) for k in range(1, len(line)))
-    value, error = greatest([Estimate(-value, error) for value, error in (from_first, *map(_by_solver, turned))])
-    return Estimate(-value, error)
+    with suppress(LimitError):
+        if selection.least_work(line, _ZONE_TOL, _PROVEN) <= _OTHER_STARTS_BUDGET / len(line):
+            turned = (replace(line, machines=(*line.machines[k:], *line.machines[:k])) for k in range(1, len(line)))
+            laps = (from_first, *map(_by_solver, turned))
+            value, error = greatest([Estimate(-value, error) for value, error in laps])
+            return Estimate(-value, error)
+    return None
 
 
 def slowest_zone(direct: DirectBounds, known: float) -> Estimate | None:
     """The greatest cycle time of a zone taken alone, over the zones that can beat `known` and that the budget buys."""
     budget, found = _ZONES_BUDGET, []
-    for zone in sorted(direct.tours, key=lambda zone: zone.lower.value, reverse=True):
-        if len(zone.tour) == 1 or not zone.at_means:  # `lower` has its exact value
-            continue
+    zones = [zone for zone in direct.tours if len(zone.tour) > 1 and zone.at_means]  # `lower` is exact for the others
+    for zone in sorted(zones, key=lambda zone: zone.lower.value, reverse=True)[:_MOST_ZONES]:
         line = zone.tour.alone(direct.line)
-        work = selection.least_work(line, _ZONE_TOL, _DETERMINISTIC)
-        if work <= budget and zone.upper.value - zone.upper.error > known * (1 + _ZONE_TOL):
+        try:
+            work = selection.least_work(line, _ZONE_TOL, _DETERMINISTIC)
+            if work > budget or zone.upper.value - zone.upper.error <= known * (1 + _ZONE_TOL):
+                continue
             solution = selection.best_answer(line, Request(_ZONE_TOL, budget), _DETERMINISTIC).solution
-            found.append(Estimate(solution.cycle_time, solution.error))
-            budget, known = budget - max(work, solution.work), max(known, solution.cycle_time)
+        except LimitError:  # the solvers may have spent all that was left
+            break
+        found.append(Estimate(solution.cycle_time, solution.error))
+        budget, known = budget - max(work, solution.work), max(known, solution.cycle_time)
     return greatest(found) if found else None
 
 

@@ -10,6 +10,7 @@ from uline.model import Constant, Line, Station
 
 MOST_LAPS = 8  # that Y_k counts between two uses of one of several machines side by side
 _TIE = 1e-12  # relative; sums that differ by less are equal but for rounding
+_HALVINGS = math.ceil(-math.log2(_TIE))  # of a lap, down to a tie
 _ZERO = Constant(0)
 
 
@@ -73,7 +74,7 @@ class TourTimes:
             return starts[::-1]
 
         low, high = 0.0, ends[-1]
-        while high - low > _TIE * ends[-1]:
+        for _ in range(_HALVINGS):
             middle = (low + high) / 2
             low, high = (low, middle) if cuts(middle)[0] == 0 else (middle, high)
         runs_at = [slice(*pair) for pair in pairwise(cuts(high + _TIE * ends[-1]))]
