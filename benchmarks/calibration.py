@@ -98,6 +98,13 @@ def summary(rows):
     )
 
 
+def write_section(heading, text):
+    """Replace what stands under a heading of the study's page."""
+    section = re.compile(rf"(?<={heading}\n).*?(?=\n#+ |\Z)", re.DOTALL)
+    with replacing(PAGE) as scratch:
+        scratch.write_text(section.sub(f"\n{text}", PAGE.read_text(encoding="utf-8")), encoding="utf-8")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--long", action="store_true", help="lines of 12 to 40 machines, in place of 2 to 8")
@@ -119,9 +126,7 @@ def main():
     wanted = [rows[seed] for seed in seeds]
     print(results := summary(wanted))
     if options.write:
-        section = re.compile(rf"(?<={part.heading}\n).*?(?=\n## |\Z)", re.DOTALL)
-        with replacing(PAGE) as scratch:
-            scratch.write_text(section.sub(f"\n{results}", PAGE.read_text(encoding="utf-8")), encoding="utf-8")
+        write_section(part.heading, results)
     return int(not all(map(covered, wanted)))
 
 
