@@ -47,6 +47,22 @@ def test_every_atom_of_measured_times_is_taken_apart():
     assert gap.cdf(2.7) - gap.cdf(2.7 - 1e-9) == pytest.approx((1 - math.exp(-2.5 / 4)) / 6, abs=1e-8)
 
 
+@pytest.mark.parametrize("solver", [chain, sparse])
+@pytest.mark.parametrize(
+    ("machine", "takt", "chance"),
+    [
+        (Machine(0, 0.1, 0.2), 0.3, 1),
+        (Machine(0, Empirical([0.1, 0.7]), Empirical([0.2, 0.4])), 0.3, 1 / 4),
+        (Machine(Exponential(0.2), 0.1, 0.2), 0.3, 1 - math.exp(-1)),
+        (Machine(Exponential(0.2), 1000.1, 0.2), 1000.3, 1 - math.exp(-1)),
+    ],
+)
+def test_a_gap_that_is_the_takt_but_for_rounding_is_within_it(solver, machine, takt, chance):
+    gap = solver.solve(Line([machine]), WITH_GAP).gap
+    assert gap.atoms.nodes[0] > takt  # as rounded
+    assert gap.cdf([takt * (1 - 1e-10), takt]) == pytest.approx([0, chance], abs=1e-9)
+
+
 def test_a_distribution_too_rough_to_use_is_left_out():
     rough = chain.solve(
         Line([Machine(Erlang(2, 4), 0, Empirical([1, 3, 9]))]), Request(1e-10, budget=1e-9, figures=GAP)

@@ -2,6 +2,7 @@
 
 import math
 import random
+import statistics
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
@@ -186,3 +187,31 @@ def test_unequal_workers_who_share_no_machine_still_keep_their_order(factors):
     assert (exact.cycle_time, sorted(exact.gap.values)) == (6, [5, 7])
     assert (simulated.cycle_time, simulated.cycle_time_sd) == pytest.approx((6, 1), abs=0.01)
     assert simulated.mean_waits == pytest.approx(exact.mean_waits, abs=1e-6)
+
+
+@seeded
+@given(lines(), st.sampled_from([1 / 60, 1 / 3600, 0.1 + 0.2]))
+def test_a_rounded_unit_changes_no_chance(line, unit):
+    """Whole seconds are exact, and so the truth for the same line in minutes or hours, whose times are rounded."""
+    truth, found = constant.solve(line, REQUEST), constant.solve(line.scaled(unit), REQUEST)
+    for true, rounded in zip([truth.gap, *truth.waits], [found.gap, *found.waits], strict=True):
+        times = np.r_[true.values, np.subtract(true.values, 1e-8), 0]
+        assert rounded.sf(times * unit) == pytest.approx(true.sf(times), abs=1e-15)
+
+
+@pytest.mark.parametrize("unit", [1, 1 / 60, 1 / 3600, 0.1 + 0.2])
+@pytest.mark.parametrize("seconds", range(5, 30))
+def test_a_product_that_ends_with_the_shift_counts(seconds, unit):
+    line = Line([Machine(seconds - 2, 2, 1), Machine(1, 1, 0)]).scaled(unit)
+    for shift, products in [(480 * seconds, 480), (480 * seconds - 1e-6, 479)]:
+        assert constant.shift_output(replace(line, shift=shift * unit), REQUEST).values == (products,)
+
+
+@seeded
+@given(lines(kinds=("carousel", "separate")))
+def test_the_sd_is_within_its_error_of_the_root_of_the_exact_variance(line):
+    found = constant.solve(line, REQUEST)
+    gaps = [Fraction(gap).limit_denominator(10**6) for gap in found.gap.values]
+    sd, error = Fraction(found.cycle_time_sd), Fraction(found.sd_error)
+    assert (sd - error) ** 2 <= statistics.pvariance(gaps) <= (sd + error) ** 2
+    assert error <= 2 * math.ulp(found.cycle_time_sd)

@@ -17,11 +17,11 @@ from uline.bounding.tours import upper_tours
 from uline.bounding.work import Work
 from uline.errors import InputError
 from uline.model import Law, Line
-from uline.numerics.arrays import ROUNDOFF, Array
+from uline.numerics.arrays import Array
+from uline.numerics.atoms import chance_above, rounding_of_sum
 from uline.numerics.quadrature import Rule
 
 _AT_ATOM = 1e-6  # of a step: a time this near an atom is that atom, but for rounding
-_ROUNDOFFS_A_TERM = 4  # in a sum of typed decimals: reading one, scaling it, adding it, and reading the time asked for
 _MOST_SUMS = 4_000_000  # of atoms, that are formed to list those of a difference: under a second
 
 
@@ -131,7 +131,7 @@ class _Atoms:
             return None
         plus, minus = ([term.pieces.atoms for law in side for term in law.terms] for side in signed)
         rules = [*plus, *(Rule(-nodes, weights) for nodes, weights in minus)]
-        rounding = _ROUNDOFFS_A_TERM * len(rules) * ROUNDOFF * sum(float(np.abs(rule.nodes).max()) for rule in rules)
+        rounding = rounding_of_sum([float(np.abs(rule.nodes).max()) for rule in rules])
         values, chances, formed = np.zeros(1), np.ones(1), 0
         for nodes, weights in rules:
             if (formed := formed + len(values) * len(nodes)) > _MOST_SUMS:
@@ -148,8 +148,7 @@ class _Atoms:
 
     def sf(self, times: Array) -> Array:
         """The chance of an atom above each time. One that is the time but for rounding is not above it."""
-        later = np.r_[self.rule.weights[::-1].cumsum()[::-1], 0.0]
-        return later[np.searchsorted(self.rule.nodes, times + self.rounding, "right")]
+        return chance_above(self.rule, times, self.rounding)
 
 
 def _read(masses: Masses, step: float, times: Array, integrated: bool, aligned: bool) -> Array:

@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uline.numerics.arrays import Array
+from uline.numerics.atoms import chance_above
 from uline.numerics.distributions import Accuracy, Distribution
 from uline.numerics.quadrature import Rule
 
@@ -32,7 +33,6 @@ _SAFETY = 10.0  # at a jump, the worst case, the two series differ by an eighth 
 _ROUGH = 1e-4  # an error above which more evaluations are allowed
 _FILTER_DEPTH, _FILTER_ORDER = 36, 8  # the filter ends at the unit roundoff, and errs by N^-8 where F is smooth
 _BLOCK = 1 << 20  # entries of a temporary matrix
-_SAME = 1e-12  # relative distance within which a time has reached an atom, which may be a rounded sum
 
 
 class _Window(NamedTuple):
@@ -84,14 +84,13 @@ class Inverted(Distribution):
         return self.moments[1]
 
     def _sf(self, times: Array) -> Array:
-        later = np.r_[np.cumsum(self.atoms.weights[::-1])[::-1], 0.0]
-        mass, beyond = max(1 - later[0], 0.0), times - self.origin
+        mass, beyond = max(1 - math.fsum(self.atoms.weights), 0.0), times - self.origin
         reached = np.where(beyond > 0, mass, 0.0)
         which = np.searchsorted([window.length for window in self.windows], beyond)
         for index, window in enumerate(self.windows):
             if (inside := (which == index) & (beyond > 0)).any():
                 reached[inside] = _reached(window, beyond[inside], mass, self.onset)
-        return np.clip(mass - reached, 0, mass) + later[np.searchsorted(self.atoms.nodes, times * (1 + _SAME), "right")]
+        return np.clip(mass - reached, 0, mass) + chance_above(self.atoms, times)
 
 
 def _reached(window: _Window, times: Array, mass: float, onset: tuple[float, float]) -> Array:

@@ -1,7 +1,9 @@
 """The pattern of waits and gaps that a line of constant times runs through, from start-up until it repeats."""
 
+import math
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from itertools import accumulate, count, pairwise
 
@@ -9,6 +11,8 @@ import numpy as np
 
 from uline.errors import LimitError
 from uline.model import Line
+from uline.numerics.arrays import Array
+from uline.numerics.atoms import SAME_TIME, count_reached
 from uline.numerics.distributions import Discrete
 from uline.solvers.base import Laps, Solution
 from uline.solvers.constant.circuits import exact
@@ -18,11 +22,23 @@ from uline.solvers.constant.timetable import MOST_STEPS, Timetable, WaitByCause
 _LATE = 10**40  # repeats of the pattern, after which no trace of time 0 is left
 
 
+@dataclass(frozen=True, repr=False)
+class Repeating(Discrete):
+    """The waits or gaps of one repeat of the pattern. A time within `rounding` of one has reached it."""
+
+    rounding: float = 0.0
+
+    def _sf(self, times: Array) -> Array:
+        return 1 - count_reached(np.sort(self.values), times, self.rounding) / len(self.values)
+
+
 def long_run(line: Line) -> Solution:
     """The cycle time, and the waits into which the line settles from start-up."""
     waits, gaps, periods = _steady(line)
     cycle_time = sum(gaps) / Fraction(len(gaps))
-    totals = [_discrete(map(sum, visits)) for visits in waits]
+    rounding = _rounding(gaps)
+    totals = [Repeating(_floats(map(sum, visits)), rounding=rounding) for visits in waits]
+    sd, sd_error = _root(sum((gap - cycle_time) ** 2 for gap in gaps) / Fraction(len(gaps)))
     causes = [[float(sum(cause) / len(visits)) for cause in zip(*visits, strict=True)] for visits in waits]
     return Solution(
         accuracy="exact",
@@ -33,13 +49,28 @@ def long_run(line: Line) -> Solution:
         waits=tuple(totals),
         wait_causes=tuple((machine, piece, worker) for machine, piece, worker in causes),
         periods=None if line.is_closed else tuple(map(float, periods)),
-        cycle_time_sd=_discrete(gaps).std(),
-        gap=_discrete(gaps),
+        cycle_time_sd=sd,
+        sd_error=sd_error,
+        gap=Repeating(_floats(gaps), rounding=rounding),
     )
 
 
-def _discrete(values: Iterable[Fraction | int]) -> Discrete:
-    return Discrete(tuple(map(float, values)))
+def _floats(values: Iterable[Fraction | int]) -> tuple[float, ...]:
+    return tuple(map(float, values))
+
+
+def _rounding(gaps: Sequence[Fraction]) -> float:
+    """How far a wait or a gap may be from what was meant, where the times came rounded, as seconds / 60 do.
+
+    Each is a difference of sums of times, which are about as long as one repeat of the pattern.
+    """
+    return SAME_TIME * float(sum(gaps))
+
+
+def _root(square: Fraction) -> tuple[float, float]:
+    """A float s near √square, and a bound on its error:  |s - √square| = |s² - square| / (s + √square)."""
+    root = math.sqrt(square)
+    return root, float(abs(Fraction(root) ** 2 - square) / Fraction(root)) if root else 0.0
 
 
 def _steady(line: Line) -> tuple[list[list[WaitByCause]], list[Fraction], list[Fraction]]:
@@ -105,6 +136,8 @@ def products_per_shift(line: Line) -> Discrete:
     """The products made in a shift of steady running, counted from the moment at which one is finished."""
     assert line.shift is not None
     gaps = _steady(line)[1]
-    repeats, rest = divmod(exact(line.shift), sum(gaps))
+    shift = exact(line.shift) + Fraction(SAME_TIME * line.shift + _rounding(gaps))  # one that ends with it counts
+    repeats, rest = divmod(shift, sum(gaps))
     ends = list(accumulate(gaps * 2, initial=Fraction(0)))
-    return _discrete(repeats * len(gaps) + bisect_right(ends, ends[at] + rest) - 1 - at for at in range(len(gaps)))
+    within_rest = (bisect_right(ends, ends[at] + rest) - 1 - at for at in range(len(gaps)))
+    return Discrete(_floats(repeats * len(gaps) + products for products in within_rest))
