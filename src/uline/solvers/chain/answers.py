@@ -16,7 +16,7 @@ from uline.solvers.chain.form import Form
 from uline.solvers.chain.parameters import GAP, ITERATION
 from uline.solvers.chain.phases import PhaseForm
 from uline.solvers.chain.slopes import slopes
-from uline.solvers.chain.spread import gap_distribution, gap_variance
+from uline.solvers.chain.spread import gap_distribution, gap_spread
 from uline.solvers.chain.stationary import SUMMING_ERROR, Stationary, stationary_state
 from uline.solvers.chain.tour import PhaseTour
 from uline.solvers.chain.waits import PhaseWait
@@ -84,15 +84,15 @@ def transient(tour: PhaseTour, cycles: int) -> Laps:
 def _solution(form: Form, found: Stationary, request: Request, cost: LapCost) -> Solution:
     """All that is reported of a stationary state."""
     tour, work = form.tour, cost.setup + found.laps * cost.lap
-    sd = gap = None
+    sd = sd_error = gap = None
     if request.wants_spread and fits(2 * least_memory(tour)):  # complex tensors are twice the size
-        variance = gap_variance(form, found)
-        sd = variance**0.5
+        spread = gap_spread(form, found)
+        sd, sd_error = spread.sd, spread.sd_error
         if Figure.GAP in request.figures:
             a_point = COMPLEX_LAP * cost.last_lap
             usual = min(max(GAP.least_work, GAP.solves * work), request.budget) / a_point
             most = min(GAP.while_rough * max(GAP.least_work, work), request.budget) / a_point
-            gap, points = gap_distribution(form, found, variance, int(usual), int(most))
+            gap, points = gap_distribution(form, found, spread.variance, int(usual), int(most))
             work += points * a_point
             if gap.error > GAP.roughest:
                 gap = None
@@ -110,6 +110,7 @@ def _solution(form: Form, found: Stationary, request: Request, cost: LapCost) ->
         wait_errors=tuple(wait_error if phases else 0.0 for phases in tour.phases),
         waits=tuple(waits),
         cycle_time_sd=sd,
+        sd_error=sd_error,
         gap=gap,
         counts={"states": int(tour.states), "laps": found.laps},
         work=work,

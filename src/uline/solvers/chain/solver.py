@@ -23,7 +23,7 @@ class ChainSolver(Solver):
     provides: ClassVar[Mapping[Figure, Accuracy]] = {
         Figure.CYCLE_TIME: "bounded",
         Figure.WAITS: "estimated",
-        Figure.SD: "bounded",
+        Figure.SD: "estimated",
         Figure.GAP: "estimated",
         Figure.START_UP: "bounded",
         Figure.SLOPES: "estimated",

@@ -9,6 +9,7 @@ twice in a lap, so the tensor loses an axis with every step, and such a lap is a
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from uline.solvers.chain.ageing import Tensor
 from uline.solvers.chain.form import Form, StepTimes
 from uline.solvers.chain.operators import ageing_operators, earliest
 from uline.solvers.chain.parameters import GAP, ITERATION
-from uline.solvers.chain.stationary import Stationary
+from uline.solvers.chain.stationary import SUMMING_ERROR, Stationary
 from uline.solvers.chain.tour import PhaseTour
 
 
@@ -37,24 +38,62 @@ def discounted_times(tour: PhaseTour, thetas: Tensor, from_earliest: bool = Fals
     ]
 
 
-def gap_variance(form: Form, found: Stationary) -> float:
+class Spread(NamedTuple):
+    """Var G, and an estimate of its absolute error."""
+
+    variance: float
+    error: float
+
+    @property
+    def sd(self) -> float:
+        return math.sqrt(self.variance)
+
+    @property
+    def sd_error(self) -> float:
+        """|√a - √b| = |a - b| / (√a + √b), and is never above √|a - b|."""
+        least_sd = math.sqrt(max(self.variance - self.error, 0.0))
+        return self.error / max(self.sd + least_sd, math.sqrt(self.error)) if self.error else 0.0
+
+
+def gap_spread(form: Form, found: Stationary) -> Spread:
     """Var G = Σ Var R + Σ Var S + Σ_k [Var W_k + 2 Cov(C_k, W_k)], with C_k the time from the lap's start to arrival k.
 
     Under the discount -iε, the imaginary part of the chance of n phases on arrival is ε E[C_k; n phases].
     """
     tour, epsilon = form.tour, ITERATION.complex_step / found.cycle_time
-    variance = math.fsum(law.var for law in tour.times)
-    if not tour.running:
-        return variance
-    (times,) = discounted_times(tour, np.array([-1j * epsilon]))
-    arrivals = form.lap(found.state + 0j, tour.last_lap, times).arrivals
-    for k in tour.running:
-        chances, elapsed = arrivals[k].real, arrivals[k].imag / epsilon
-        waits = np.arange(len(chances)) / tour.rates[k]  # E(W | n phases)
-        mean = chances @ waits
-        wait_variance = chances @ (waits - mean) ** 2 + mean / tour.rates[k]  # between the Erlangs, and within them
-        variance += wait_variance + 2 * elapsed @ (waits - mean)
-    return max(float(variance), 0.0)
+    variance, lap_error = math.fsum(law.var for law in tour.times), 0.0
+    if tour.running:
+        (times,) = discounted_times(tour, np.array([-1j * epsilon]))
+        _, arrivals, rounding = form.lap(found.state + 0j, tour.last_lap, times)
+        mean_waits = form.mean_waits(arrivals).real
+        for k in tour.running:
+            chances, elapsed = arrivals[k].real, arrivals[k].imag / epsilon
+            waits = np.arange(len(chances)) / tour.rates[k]  # E(W | n phases)
+            mean = mean_waits[k]
+            wait_variance = chances @ (waits - mean) ** 2 + mean / tour.rates[k]  # between Erlangs, and within them
+            variance += wait_variance + 2 * elapsed @ (waits - mean)
+
+            # E C_k is also a sum of means. What `elapsed` lacks of it lay in the tails that a quadrature left out.
+            mean_elapsed = math.fsum(law.mean for law in tour.times[: 2 * k + 1]) + math.fsum(mean_waits[:k])
+            lap_error += 2 * abs(elapsed.sum() - mean_elapsed) * waits[-1]
+        # The covariances cancel terms of the size c × W, and so keep their absolute rounding however small Var G is.
+        lap_error += 2 * found.cycle_time * rounding
+
+    variance = max(float(variance), 0.0)
+    sd = math.sqrt(variance)
+    laws_error = SUMMING_ERROR * (variance + 2 * sd * found.cycle_time)  # a roundoff in each time moves the sd as much
+    return Spread(variance, _state_error(found.chance_error, tour.bias_span, sd) + float(lap_error) + laws_error)
+
+
+def _state_error(chance_error: float, span: float, sd: float) -> float:
+    """How far Var G can be off, where the state is off by δ = `chance_error` in total variation.
+
+    Let f(a) = E[(G - c)² | state a]. On the same draws, the laps from two states differ by at most the longest
+    processing time, whose root mean square is at most H = `span`. So by Minkowski's inequality the values of √f lie in
+    an interval of length H, which holds the sd. Hence f varies by at most H (H + 2 sd), however long the worker's jams
+    are. Centring on a mean that is off by δ H adds the square of that.
+    """
+    return chance_error * span * (span + 2 * sd) + (chance_error * span) ** 2
 
 
 def gap_distribution(form: Form, found: Stationary, variance: float, usual: int, most: int) -> tuple[Distribution, int]:

@@ -124,7 +124,7 @@ class _Iteration:
 def _round_length(chain: Chain, tol: float, allowance: _Allowance) -> Bracket:
     """The mean length of a round."""
     values = chain.scratch()
-    return _odoni(chain, lambda relative: chain.backward(relative, 1.0, values), values, tol, allowance)
+    return _odoni(chain, lambda relative: chain.backward(relative, 1.0, values), tol, allowance)
 
 
 def _gap_sd(chain: Chain, length: Bracket, tol: float, allowance: _Allowance) -> tuple[float, float, int]:
@@ -138,12 +138,12 @@ def _gap_sd(chain: Chain, length: Bracket, tol: float, allowance: _Allowance) ->
     first = chain.backward(nothing, 1.0, values)
     second = chain.backward(nothing, 0.0, values, carry=2.0)
     rewards = second - 2 * centre * first + centre**2
-    cancelled = 2 * max(float(values.max()), float(second.max())) + 2 * centre * float(first.max()) + centre**2
+    cancelled = 2 * float(second.max()) + 2 * centre * float(first.max()) + centre**2
 
     def image(relative: Array) -> Array:
         return rewards + chain.backward(relative, 0.0, values)
 
-    square = _odoni(chain, image, values, tol, allowance, cancelled)
+    square = _odoni(chain, image, tol, allowance, cancelled)
     low = math.sqrt(max(square.middle - square.error - length.error**2, 0.0))
     high = math.sqrt(square.middle + square.error)
     return (low + high) / 2, (high - low) / 2, square.laps + 2
@@ -152,27 +152,27 @@ def _gap_sd(chain: Chain, length: Bracket, tol: float, allowance: _Allowance) ->
 def _odoni(
     chain: Chain,
     image: Callable[[Array], Array],
-    values: Array,
     tol: float,
     allowance: _Allowance,
     scale: float = 0.0,
 ) -> Bracket:
     """Odoni's bounds on the long-run mean of a round's reward ρ:  min(ρ + P v - v) ≤ mean ≤ max(ρ + P v - v), any v.
 
-    `image` takes v to ρ + P v, and leaves the same for every state in `values`. `scale` is the size of the numbers
-    that ρ was computed from, if that is more than ρ shows.
+    `image` takes v to ρ + P v. `scale` is the size of the numbers that ρ was computed from, if that is more than ρ
+    shows.
 
     Each state on a round's path takes a positive average, of a term for each token or each branch of a mixture.
-    Rounding adds at most a few units in the last place for each term.
+    Rounding adds at most a few units in the last place for each term. So each path's contribution has a small
+    relative error, and their sum is off by at most that share of ρ + P |v|: a rare jam counts only by its chance.
     """
     iteration = _Iteration(chain, allowance)
-    per_unit = _EPSILON * (math.log2(len(values)) + 8 + chain.widest_choice) * chain.longest_path
+    per_unit = _EPSILON * (math.log2(len(chain.instant)) + 8 + chain.widest_choice) * chain.longest_path
     relative: Array | None = np.zeros(len(chain.cut))
     best = Bracket(0.0, math.inf, 0.0, 0.0, 0)
     while relative is not None:
         gains = image(relative) - relative
         low, high = float(gains.min()), float(gains.max())
-        scale = scale or max(float(values.max()), high)  # the first lap starts from v = 0, and so gives ρ
+        scale = scale or high  # the first lap starts from v = 0, and so gives ρ
         size = float(np.abs(relative).max())
         rounding = per_unit * (size + 2 * scale)
         if (error := (high - low) / 2 + rounding) < best.error:

@@ -22,7 +22,7 @@ class SparseSolver(Solver):
     provides: ClassVar[Mapping[Figure, Accuracy]] = {
         Figure.CYCLE_TIME: "bounded",
         Figure.WAITS: "estimated",
-        Figure.SD: "bounded",
+        Figure.SD: "estimated",
         Figure.GAP: "estimated",
     }
 
