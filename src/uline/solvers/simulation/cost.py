@@ -42,6 +42,11 @@ def work_of_slopes(visits: int, slopes: int) -> float:
     return visits * (TIMINGS.slope_visit + TIMINGS.slope * slopes)
 
 
+def work_of_copy(visits: int) -> float:
+    """Of one round of a shocked copy. Each visit is run, listed and compared."""
+    return 3 * TIMINGS.visit * visits
+
+
 def start_up_overhead(line: Line, cycles: int) -> float:
     """Of one set of replications of the start-up, beyond their products."""
     return TIMINGS.start_up_visit * cycles * len(line)

@@ -1,6 +1,5 @@
 """From the lanes' records to the mean cycle time and the mean waits, each with its error."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
@@ -8,10 +7,12 @@ from itertools import accumulate
 import numpy as np
 
 from uline.numerics.arrays import Array
-from uline.solvers.simulation.intervals import UNSEEN, controlled_means, critical, half_width
-from uline.solvers.simulation.record import Record
+from uline.solvers.simulation import jams
+from uline.solvers.simulation.controls import Controls
+from uline.solvers.simulation.intervals import controlled_means, critical, half_width
+from uline.solvers.simulation.program import PROCESSING, Program
+from uline.solvers.simulation.record import CAUSES, WAIT_SQUARES, Record
 
-_MOST_CONTROLS = 32  # beyond this, neighbouring times of a kind share one
 _SETTLED = 0.12  # squared drift over summed squared steps: 0.4 in a random walk, 0.4 / batches once stationary
 _AGREED = 6.0  # variance between lanes over that foretold by their batches: 1 on average, once lanes have mixed
 _CORRELATED = 0.4  # the most between the waits of one batch and the next
@@ -28,6 +29,10 @@ class RunEstimate:
         The part of `error` that no longer run removes.
     periods
         Of each part of the line.
+    causes
+        [machine, cause]: the parts of the mean waits.
+    unsure
+        The share of the rounds in which another zone than it seems may set the pace, where zones run ahead.
     settled
         Whether the events' times relative to each other have stopped drifting and wandering.
     lag
@@ -40,6 +45,9 @@ class RunEstimate:
     periods: list[float]
     waits: Array
     wait_errors: Array
+    wait_variances: Array
+    causes: Array
+    unsure: float
     settled: bool
     lag: float
 
@@ -50,14 +58,18 @@ def estimate(records: Sequence[Record]) -> RunEstimate:
     program, batches = first.lane.program, first.batches
     per_batch, per_lane = first.batch * program.products, first.rounds * program.products
     advances = np.stack([record.advances[:batches] for record in records]) / per_batch  # [lane, batch, event]
-    waits = np.stack([record.waits[:batches] for record in records]) / per_batch
-    paces = advances[:, :, [pacer.events[-1] for pacer in program.pacers]]
+    controls = Controls(records)
+    totals = _wait_totals(records, controls) / per_batch  # [lane, batch, machine, column]
+    waits = totals[..., CAUSES].sum(axis=-1)
+    raw_paces = advances[:, :, [pacer.events[-1] for pacer in program.pacers]]
+    paces = raw_paces - controls.jams[..., 1].sum(axis=2, keepdims=True) / per_batch
     count = paces.shape[-1]
     values = np.concatenate([paces, waits], axis=2).reshape(len(records) * batches, -1)
-    controls = _Controls(records)
     means, standard_errors, slopes, residuals, freedom = controlled_means(values, controls.values)
 
-    unseen = np.array([controls.unseen(slopes[:, pacer] * per_batch) for pacer in range(count)]) / program.products
+    of_jams = jams.doubt(list(program.jams.values()), program.line, float(means[0]), controls.rounds).time
+    unseen = np.array([controls.unseen(slopes[:, pacer] * per_batch) for pacer in range(count)])
+    unseen = (unseen + of_jams) / program.products
     biases = np.array([_bias(records, pacer) for pacer in range(count)]) / per_lane
     rounding = float(np.finfo(float).eps * program.block * len(program.events) * paces.mean(axis=(0, 1)).max())
 
@@ -71,59 +83,72 @@ def estimate(records: Sequence[Record]) -> RunEstimate:
     error = float((own_paces + errors(contenders)).max() - cycle_time)
 
     real_paces = advances[:, :, [part.events[-1] for part in program.parts]].mean(axis=(0, 1))
-    lags = np.abs(real_paces - np.maximum.accumulate(paces.mean(axis=(0, 1))))
+    lags = np.abs(real_paces - np.maximum.accumulate(raw_paces.mean(axis=(0, 1))))
     between_lanes = half_width(residuals[:, count:].reshape(waits.shape).mean(axis=1))  # holds if batches correlate
     sampling = np.maximum(critical(freedom) * standard_errors[count:], between_lanes)
-    wait_errors = np.hypot(sampling, controls.unseen() / program.products) + program.by_machine(
-        list(lags + biases + first.lane.noise)
-    )
+    sharing = program.line.workers // len(program.line.zones)  # a jam holds up each of those who share a zone
+    unseen_waits = (controls.unseen() + sharing * (of_jams + _unplaced(program, controls))) / program.products
+    wait_errors = np.hypot(sampling, unseen_waits) + program.by_machine(list(lags + biases + first.noise))
     mean_waits = np.maximum(means[count:], 0.0)  # the controls can take a rare wait below 0, within its error
-    settled = _has_settled(records, advances, first.lane.noise / per_batch) and _have_mixed(waits, first.lane.noise)
+    settled = _has_settled(records, advances, first.noise / per_batch) and _have_mixed(waits, first.noise)
     if not settled:  # the waits may yet move from one machine to another
         wait_errors = np.maximum(wait_errors, half_width(waits.mean(axis=1)))
         for zone in map(list, program.line.zones):
             wait_errors[zone] += mean_waits[zone].sum() * (len(zone) > 1)
-    periods = list(accumulate(map(float, own_paces), max))
-    return RunEstimate(cycle_time, error, rounding, periods, mean_waits, wait_errors, settled, float(lags.max()))
+
+    overall = np.maximum(totals.mean(axis=(0, 1)), 0.0)
+    causes, raw_waits = overall[:, CAUSES], overall[:, CAUSES].sum(axis=1)
+    return RunEstimate(
+        cycle_time=cycle_time,
+        error=error,
+        rounding=rounding,
+        periods=list(accumulate(map(float, own_paces), max)),
+        waits=mean_waits,
+        wait_errors=wait_errors,
+        wait_variances=np.maximum(overall[:, WAIT_SQUARES] - raw_waits**2, 0.0),
+        causes=causes * (mean_waits / np.maximum(raw_waits, np.finfo(float).tiny ** 0.5))[:, None],
+        unsure=_unsure(own_paces, alone, unseen),
+        settled=settled,
+        lag=float(lags.max()),
+    )
 
 
-class _Controls:
-    """The draws of a simulation, against the means and variances that they are known to have.
+def _wait_totals(records: Sequence[Record], controls: Controls) -> Array:
+    """[lane, batch, machine, column] of the records, with as many jams as expected where their place is known.
 
-    Attributes
-    ----------
-    values
-        [batch, control]: sums of draws less their means, scaled to variance 1.
+    A lone worker waits for a jammed machine at that machine, and not at all for a jam in handwork.
     """
+    program = records[0].lane.program
+    totals = np.stack([record.totals[: record.batches] for record in records])
+    if program.line.workers == 1:
+        for index, place in enumerate(program.jams):
+            machine, kind, *_ = program.random[place]
+            if kind == PROCESSING:
+                totals[:, :, machine, 0] -= controls.jams[:, :, index, 1]
+                totals[:, :, machine, WAIT_SQUARES] -= controls.jams[:, :, index, 2]
+    return totals
 
-    def __init__(self, records: Sequence[Record]) -> None:
-        variances = np.array([time.law.var for time in records[0].lane.program.random])
-        count = min(len(variances), _MOST_CONTROLS)
-        self._pool = np.arange(len(variances)) * count // max(len(variances), 1)
-        pooled = np.bincount(self._pool, variances, count)
-        scales = np.sqrt(pooled * records[0].batch)
-        deviations = np.concatenate([record.deviations[: record.batches] for record in records])
-        firsts = np.searchsorted(self._pool, np.arange(count))
-        self.values = np.add.reduceat(deviations, firsts, axis=1) / scales if count else deviations
-        self._shares = variances / (pooled * scales)[self._pool]
 
-        rounds = sum(record.rounds for record in records)
-        second, fourth = np.sum([record.powers for record in records], axis=0).T / rounds
-        self._surprises = np.sqrt(fourth / np.where(second > 0, second, 1.0)) * UNSEEN / rounds
-        by_chance = 2 * np.sqrt(np.maximum(fourth - second * second, 0) / rounds)
-        self._lacking = math.sqrt(UNSEEN * np.maximum(variances - second - by_chance, 0).sum() / rounds)
+def _unplaced(program: Program, controls: Controls) -> float:
+    """The jam time by which a round is off, where several workers wait for it at places too seldom seen to fit."""
+    if program.line.workers == 1:
+        return 0.0
+    surplus = controls.jams[:, :, ~controls.fitted, 1].sum(axis=(0, 1))
+    return float(np.abs(surplus).sum()) / controls.rounds
 
-    def unseen(self, slopes: Array | None = None) -> float:
-        """What events too rare to have been sampled well may add to a round.
 
-        A long wait may not have happened yet. It is about as long as the greatest surprises in a time, which
-        √(Σd⁴ / Σd²) measures, less the part that the `slopes` of a batch's sum by the controls foretell.
+def _unsure(paces: Array, errors: Array, unseen: Array) -> float:
+    """The share of the rounds in which a part may be starved though it seems not to be, or the other way round.
 
-        A jam may not have been drawn yet. Then the draws vary less than their law is known to, and the variance
-        that they lack is counted in full, as if each jam stopped the line.
-        """
-        foretold = 0.0 if slopes is None else np.clip(slopes[self._pool] * self._shares, 0, 1)
-        return math.hypot(np.max(self._surprises * (1 - foretold), initial=0.0), self._lacking)
+    A part whose pace is s from that of its supply works off a delay x in x / s rounds, so unseen delays of u a round
+    take up the share u / s. If s is within the errors, it is open which of the two is the slower.
+    """
+    if len(paces) == 1:
+        return 0.0
+    spare = np.abs(paces[1:] - np.maximum.accumulate(paces)[:-1])
+    if np.any(spare <= errors[1:] + np.maximum.accumulate(errors)[:-1]):
+        return float(unseen.any())  # constant times may tie, and leave no doubt
+    return min(float(unseen.max() / spare.min()), 1.0)
 
 
 def _bias(records: Sequence[Record], pacer: int) -> float:

@@ -40,6 +40,51 @@ def add_moments(tape: Array, rows: Addresses, means: Array, start: int, stop: in
         powers[s, 1] += fourth
 
 
+@kernel()
+def _scrambled(number: int) -> int:
+    """A number from 0 to 2^62 that looks random: the output function of the generator SplitMix64."""
+    bits = np.uint64(number) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(2))  # type: ignore[return-value]
+
+
+@kernel()
+def _next_pick(index: int, level: int, salt: int) -> int:
+    """The first index from this one on that a sample keeps.
+
+    It keeps one in each stratum of 2^level, at a random place, since a fixed stride could be in step with the line.
+    """
+    if not level:
+        return index
+    stratum, mask = index >> level, (1 << level) - 1
+    pick = (stratum << level) + (_scrambled(salt + stratum) & mask)
+    return pick if pick >= index else ((stratum + 1) << level) + (_scrambled(salt + stratum + 1) & mask)
+
+
+@kernel()
+def _halve(sample: Array, level: int, salt: int) -> int:
+    """Keep one of each two neighbours, at random. Returns how many that leaves."""
+    for place in range(len(sample) // 2):
+        sample[place] = sample[2 * place + (_scrambled(salt - level * len(sample) - place) & 1)]
+    return len(sample) // 2
+
+
+@kernel()
+def add_to_sample(values: Array, first: int, salt: int, sample: Array, fill: Table) -> None:
+    """Offer `sample` the values of a series from index `first` on. `fill` is its row of `Samples.fill`."""
+    kept, level = fill
+    index = _next_pick(first, level, salt)
+    while index < first + len(values):
+        if kept == len(sample):
+            kept, level = _halve(sample, level, salt), level + 1
+        else:
+            sample[kept] = values[index - first]
+            kept, index = kept + 1, index + 1
+        index = _next_pick(index, level, salt)
+    fill[0], fill[1] = kept, level
+
+
 @kernel(fastmath=_ANY_ORDER)
 def add_waits(
     tape: Array,
@@ -47,15 +92,16 @@ def add_waits(
     start: int,
     stop: int,
     noise: float,
-    sums: Array,
     totals: Array,
-    sample: Array,
+    first_round: int,
+    salt: int,
+    samples: Array,
+    fills: Table,
 ) -> None:
-    """Add the waits of these rounds to `sums` [machine] and to `totals` [machine, 5], and fill up `sample`.
+    """Add the waits of these rounds to `totals` [machine, 5], and offer them to `samples` as `add_to_sample` does.
 
     The columns of `totals` are the time spent waiting for the machine, for a piece and for another worker,
-    the number of waits, and their sum of squares. `sample` [machine] keeps the first waits. A wait of at most
-    `noise` is rounding, and counts as none.
+    the number of waits, and their sum of squares. A wait of at most `noise` is rounding, and counts as none.
     """
     for v in range(len(visits)):
         k, walker, walk, loaded, processing, supplier, gate = visits[v]
@@ -72,21 +118,45 @@ def add_waits(
             count += real
             square += real * (begin - arrival) ** 2
 
-        kept = int(totals[k, 3])
-        if count and kept < sample.shape[1]:
-            for n in range(np.uint64(start), np.uint64(stop)):
-                begin = max(tape[loaded + n] + tape[processing + n], max(tape[gate + n], tape[supplier + n]))
-                wait = begin - (tape[walker + n] + tape[walk + n])
-                if kept < sample.shape[1]:
-                    sample[k, kept] = wait
-                    kept += wait > noise
+        if count:
+            kept, level = fills[k]
+            index = _next_pick(first_round, level, salt)
+            while index < first_round + stop - start:
+                if kept == samples.shape[1]:
+                    kept, level = _halve(samples[k], level, salt), level + 1
+                else:
+                    at = np.uint64(start + index - first_round)
+                    begin = max(tape[loaded + at] + tape[processing + at], max(tape[gate + at], tape[supplier + at]))
+                    samples[k, kept] = wait = begin - (tape[walker + at] + tape[walk + at])
+                    kept, index = kept + (wait > noise), index + 1
+                index = _next_pick(index, level, salt)
+            fills[k, 0], fills[k, 1] = kept, level
 
-        sums[k] += machine + piece + worker
         totals[k, 0] += machine
         totals[k, 1] += piece
         totals[k, 2] += worker
         totals[k, 3] += count
         totals[k, 4] += square
+
+
+@kernel(fastmath=_ANY_ORDER)
+def list_waits(tape: Array, visits: Addresses, start: int, stop: int, waits: Array) -> None:
+    """Write every wait of these rounds into `waits` [machine, product], a round's first products first."""
+    for v in range(len(visits)):
+        k, walker, walk, loaded, processing, supplier, gate = visits[v]
+        for n in range(start, stop):
+            at = np.uint64(n)
+            begin = max(tape[loaded + at] + tape[processing + at], max(tape[gate + at], tape[supplier + at]))
+            wait = max(begin - (tape[walker + at] + tape[walk + at]), 0.0)
+            waits[k, v // len(waits) * (stop - start) + n - start] = wait
+
+
+@kernel()
+def copy_rows(tape: Array, other: Array, rows: Addresses, start: int, stop: int) -> None:
+    """Give another tape the same values of these rows in these rounds."""
+    for row in rows:
+        for n in range(np.uint64(start), np.uint64(stop)):
+            other[row + n] = tape[row + n]
 
 
 @kernel(fastmath={"nsz", "nnan", "ninf"})

@@ -28,6 +28,8 @@ class Lane:
         How many have been run.
     noise
         The time up to which a difference on the tape may be mere rounding.
+    salt
+        Decides which of its values a sample keeps.
     elapsed
         For each pacer, the time that has been taken off its cells.
     """
@@ -37,6 +39,7 @@ class Lane:
         self.tape = np.zeros(program.size)
         self.rounds = 0
         self.noise = 0.0
+        self.salt = hash((seed, number)) >> 8
         self.elapsed = np.zeros(len(program.pacers))
         streams = {(time.machine, time.kind) for time in program.random}
         self._generators = {stream: generator(seed, number, *stream) for stream in streams}
@@ -50,6 +53,7 @@ class Lane:
                 self._next_block()
             start, stop = self._cursor, min(self._cursor + rounds, self._drawn)
             kernels.advance(self.tape, self.program.events, self.program.arcs, start, stop)
+            self.noise = max(self.noise, _ROUNDING * float(self.tape[self.program.exits[-1] + stop - 1]))  # after a jam
             self._cursor = stop
             self.rounds += stop - start
             rounds -= stop - start

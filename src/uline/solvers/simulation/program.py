@@ -5,6 +5,7 @@ an event's row come the cells of the rounds that its arcs look back on, so an ar
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -13,7 +14,9 @@ from numpy.typing import NDArray
 
 from uline.model import Arc, Line, event_graph
 from uline.model.laws import Law
+from uline.numerics.arrays import Array
 from uline.solvers.simulation.cost import work_per_product
+from uline.solvers.simulation.jams import Jam, jam_of, threshold
 
 Addresses = NDArray[np.uint64]  # unsigned, which spares the kernels a test for negative indices
 Table = NDArray[np.intp]
@@ -61,6 +64,8 @@ class Program:
         [arc]: the address of its source's end, lag included, and the row of its time.
     visits
         [operation at a machine]: the machine, then the addresses that `kernels.add_waits` reads.
+    visit_ends
+        [operation at a machine]: the row of its end.
     lagged
         The rows of times on arcs with a lag, and that lag. So many of their first values are 0 at start-up.
     exits
@@ -98,14 +103,32 @@ class Program:
         self.events, self.arcs = np.array(self._events, np.uint64), np.array(self._arcs, np.uint64)
         self.ends = self.events[:, 0].astype(np.intp)
         self.visits = np.array([self._visit(event, ends) for event in range(self._visits)], np.uint64)
+        self.visit_ends = np.array([ends[event] for event in range(self._visits)])
         self.exits = [ends[event] for event in range(len(line) - 1, self._visits, len(line))]
 
         self.times = sorted(self._times.values(), key=lambda time: (time.kind, time.machine))
         self.fixed = [time for time in self.times if time.law.is_constant]
         self.random = [time for time in self.times if not time.law.is_constant]
         self.random_rows = np.array([time.row for time in self.random], np.uint64)
+        self.time_rows = np.array([time.row for time in self.times], np.uint64)
         self.all_times = sum(time.law.mean for time in self.times)  # no round takes longer on average
-        self.means = np.array([time.law.mean for time in self.random])
+
+    @cached_property
+    def jams(self) -> dict[int, Jam]:
+        """Of the random times that have any, by their place in `random`."""
+        beyond = threshold(self.line)
+        return {place: jam for place, time in enumerate(self.random) if (jam := jam_of(time.law, beyond))}
+
+    @cached_property
+    def means(self) -> Array:
+        """[random time], without its jams."""
+        return np.array([self.jams[k].calm_mean if k in self.jams else t.law.mean for k, t in enumerate(self.random)])
+
+    @cached_property
+    def variances(self) -> Array:
+        """[random time], with each jam replaced by that mean."""
+        jams = self.jams
+        return np.array([jams[k].calm_variance if k in jams else time.law.var for k, time in enumerate(self.random)])
 
     def by_machine(self, values: list[float]) -> list[float]:
         """One value for each part, repeated for each of its machines."""

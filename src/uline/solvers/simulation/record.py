@@ -5,11 +5,30 @@ import numpy as np
 from uline.numerics.arrays import Array
 from uline.solvers.simulation import kernels
 from uline.solvers.simulation.lane import Lane
-from uline.solvers.simulation.parameters import BATCHES
+from uline.solvers.simulation.parameters import BATCHES, SAMPLED_GAPS, SAMPLED_WAITS, SAMPLED_WAITS_IN_ALL
 
-_KEPT_GAPS = 2**15
-_KEPT_WAITS = 2**12  # at each machine, unless the line is so long that
-_KEPT_WAITS_IN_ALL = 2**18  # this would be passed
+CAUSES, WAIT_COUNT, WAIT_SQUARES = slice(3), 3, 4  # the columns of `Record.totals`
+
+
+class Samples:
+    """For each of some series, a sample in order of time that is spread evenly over the whole record.
+
+    Attributes
+    ----------
+    values
+        [series, place].
+    fill
+        [series]: how many places are taken, and the level: one value in 2^level has been kept.
+    """
+
+    def __init__(self, series: int, room: int) -> None:
+        self.values = np.empty((series, room))
+        self.fill = np.zeros((series, 2), np.intp)
+
+    def of(self, series: int) -> tuple[Array, int]:
+        """Its sample, and its level."""
+        kept, level = self.fill[series]
+        return self.values[series, :kept], int(level)
 
 
 class Record:
@@ -17,38 +36,38 @@ class Record:
 
     Attributes
     ----------
-    advances, waits, deviations
-        [batch, ...]: the time by which each event has moved on, the waits at each machine, and each random
-        time's draws less their mean. The first `batches` rows are complete.
-    powers, totals, sample
-        Over the whole record; see `kernels.add_moments` and `kernels.add_waits`.
-    gap_sums
-        The number of gaps between products, and the sums of their distances from `gap_centre` and of the squares.
+    advances, totals, deviations, jams, gap_sums
+        [batch, ...]. The first `batches` rows are complete. They hold the time by which each event has moved on; the
+        sums of `kernels.add_waits`; each random time's draws less their mean, jams left out; each `Jam.surplus`; and
+        Σ (gap - gap_centre)^k for k = 0, 1, 2.
+    powers
+        Over the whole record; see `kernels.add_moments`.
+    gap_centre
+        A typical gap, about which squares lose no digits. None if no gaps are noted.
+    noise
+        The greatest that the lane has had.
     """
 
-    def __init__(self, lane: Lane, batch: int, with_gaps: bool) -> None:
+    def __init__(self, lane: Lane, batch: int, gap_centre: float | None) -> None:
         program, machines = lane.program, len(lane.program.line)
-        self.lane, self.batch, self.with_gaps = lane, batch, with_gaps
+        self.lane, self.batch, self.gap_centre = lane, batch, gap_centre
         self.batches = self._filled = 0
+        self.warm_up, self.noise = lane.rounds, 0.0
         self.advances = np.zeros((2 * BATCHES, len(program.events)))
-        self.waits = np.zeros((2 * BATCHES, machines))
+        self.totals = np.zeros((2 * BATCHES, machines, 5))
         self.deviations = np.zeros((2 * BATCHES, len(program.random)))
+        self.jams = np.zeros((2 * BATCHES, len(program.jams), 3))
+        self.gap_sums = np.zeros((2 * BATCHES, 3))
         self.powers = np.zeros((len(program.random), 2))
-        self.totals = np.zeros((machines, 5))
-        self.sample = np.empty((machines, min(_KEPT_WAITS, _KEPT_WAITS_IN_ALL // machines)))
-        self.gap_sample = np.empty(0)
-        self.gap_sums = np.zeros(3)
+        self.waits = Samples(machines, max(min(SAMPLED_WAITS, SAMPLED_WAITS_IN_ALL // machines), 2) // 2 * 2)
+        self.gaps = Samples(1, SAMPLED_GAPS)
+        self._gaps_seen = 0
         self._first_states = [lane.state(pacer) for pacer in range(len(program.pacers))]
 
     @property
     def rounds(self) -> int:
         """How many are in the complete batches."""
         return self.batches * self.batch
-
-    @property
-    def gap_centre(self) -> float:
-        """A typical gap, about which squares lose no digits."""
-        return float(self.gap_sample[0]) if len(self.gap_sample) else 0.0
 
     def extend(self, rounds: int) -> None:
         """Run the lane on, and take notes."""
@@ -73,22 +92,38 @@ class Record:
         return self.lane.state(pacer) - self._first_states[pacer]
 
     def _note(self, start: int, stop: int) -> None:
-        program, tape, row = self.lane.program, self.lane.tape, self.batches
+        lane, program, tape, row = self.lane, self.lane.program, self.lane.tape, self.batches
+        self.noise = max(self.noise, lane.noise)
         self.advances[row] += tape[program.ends + (stop - 1)] - tape[program.ends + (start - 1)]
-        kernels.add_moments(tape, program.random_rows, program.means, start, stop, self.deviations[row], self.powers)
-        kernels.add_waits(tape, program.visits, start, stop, self.lane.noise, self.waits[row], self.totals, self.sample)
-        if self.with_gaps:
-            gaps = self.lane.gaps(start, stop)
-            if room := _KEPT_GAPS - len(self.gap_sample):
-                self.gap_sample = np.concatenate([self.gap_sample, gaps[:room]])
+        self._note_draws(start, stop)
+        sampling = lane.rounds - (stop - start), lane.salt, self.waits.values, self.waits.fill
+        kernels.add_waits(tape, program.visits, start, stop, lane.noise, self.totals[row], *sampling)
+        if self.gap_centre is not None:
+            gaps = lane.gaps(start, stop)
+            kernels.add_to_sample(gaps, self._gaps_seen, lane.salt, self.gaps.values[0], self.gaps.fill[0])
+            self._gaps_seen += len(gaps)
             distances = gaps - self.gap_centre
-            self.gap_sums += len(gaps), distances.sum(), (distances * distances).sum()
+            self.gap_sums[row] += len(gaps), distances.sum(), (distances * distances).sum()
+
+    def _note_draws(self, start: int, stop: int) -> None:
+        """The moments are those of the draws with each jam replaced by the mean of the others."""
+        program, tape, row = self.lane.program, self.lane.tape, self.batches
+        jammed = []
+        for index, (place, jam) in enumerate(program.jams.items()):
+            draws = tape[program.random[place].row :][start:stop]
+            self.jams[row, index] += jam.surplus(draws)
+            places = np.flatnonzero(draws > jam.threshold)
+            jammed.append((draws, places, draws[places]))
+            draws[places] = jam.calm_mean
+        kernels.add_moments(tape, program.random_rows, program.means, start, stop, self.deviations[row], self.powers)
+        for draws, places, lengths in jammed:
+            draws[places] = lengths
 
     def _close_batch(self) -> None:
         self._filled = 0
         self.batches += 1
         if self.batches == 2 * BATCHES:
-            for table in (self.advances, self.waits, self.deviations):
+            for table in (self.advances, self.totals, self.deviations, self.jams, self.gap_sums):
                 table[:BATCHES] = table[::2] + table[1::2]
                 table[BATCHES:] = 0
             self.batches, self.batch = BATCHES, 2 * self.batch

@@ -1,16 +1,20 @@
 """Distributions read off simulated values."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from uline.numerics.arrays import Array
+from uline.numerics.atoms import count_reached
 from uline.numerics.distributions import Accuracy, Distribution
 from uline.solvers.simulation.intervals import UNSEEN, half_width
 
-_CHECKED_AT = np.array([0.1, 0.3, 0.5, 0.7, 0.9])  # the quantiles at which the lanes are compared
+AT_EVERY_TIME = 1.36 / 0.98  # Kolmogorov's 95% band, over the 95% interval at the median, where that is widest
+_CHECKED_AT = np.linspace(0, 1, 33)  # the quantiles at which the stretches are compared, on both sides of any atom
+_STRETCHES = 4  # per lane. They give 31 degrees of freedom, where the lanes alone give 7
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -18,7 +22,7 @@ class Sampled(Distribution):
     """With `chance`, one of the ascending `values`, all equally likely; otherwise 0.
 
     A value within `noise` of a time counts as equal to it, so that rounding does not split an atom.
-    The mean and variance are those of the whole run, of which `values` is a digest.
+    The mean and variance are those of the whole run, of which `values` is a digest. The run had so many `trials`.
     """
 
     values: Array
@@ -26,6 +30,7 @@ class Sampled(Distribution):
     moments: tuple[float, float]
     noise: float
     error: float
+    trials: float
     accuracy: Accuracy = "statistical"
 
     def mean(self) -> float:
@@ -35,10 +40,17 @@ class Sampled(Distribution):
         return self.moments[1]
 
     def _sf(self, times: Array) -> Array:
-        below = np.searchsorted(self.values, times + self.noise * (times > 0), "right")
-        return self.chance * (1 - below / len(self.values))
+        return self.chance * (1 - count_reached(self.values, times, self.noise) / len(self.values))
 
     def _isf(self, tails: Array) -> Array:
+        resolved = max(self.chance / len(self.values), 1 / self.trials)  # the chance of the greatest value
+        if np.any(tails < resolved):
+            warnings.warn(
+                f"this distribution is simulated, and its sample resolves no tail chance below {resolved:.1e}. "
+                "A quantile beyond that is the greatest value kept, and the true one may be far greater.",
+                RuntimeWarning,
+                stacklevel=3,
+            )
         times = np.zeros(len(tails))
         positive = tails < self.chance
         times[positive] = np.quantile(self.values, 1 - tails[positive] / self.chance, method="inverted_cdf")
@@ -46,22 +58,54 @@ class Sampled(Distribution):
 
 
 def sampled(
-    samples: Sequence[Array], chances: Array, trials: int, moments: tuple[float, float], noise: float, kept: int
+    samples: Sequence[tuple[Array, int]],
+    chances: Array,
+    trials: int,
+    moments: tuple[float, float],
+    noise: float,
+    doubt: float,
+    kept: int,
 ) -> Sampled:
-    """Pool the lanes' samples. In each lane, `chances` of its trials gave a value, and the others gave 0.
+    """Pool the lanes' samples, each with its level of thinning. Only `kept` evenly spaced quantiles are stored.
 
-    Only `kept` evenly spaced quantiles are stored. The error is the widest 95% interval, from the differences
-    between the lanes, among a few of the probabilities.
+    In each [lane, batch], `chances` of the trials gave a value, and the others gave 0. `doubt` is what the
+    probabilities may be off by for reasons that the sample cannot show.
     """
-    values = np.sort(np.concatenate(samples))
+    lanes = _thinned_alike(samples)
+    values, chance = np.sort(np.concatenate(lanes)), float(chances.mean())
     if not len(values):
-        return Sampled(np.zeros(1), 0.0, moments, noise, UNSEEN / trials)
-    cuts = values[(_CHECKED_AT * len(values)).astype(int)] + noise
-    tails = np.array([(sample > cuts[:, None]).sum(axis=1) / max(len(sample), 1) for sample in samples])
-    chance = float(chances.mean())
-    error = float(half_width(chances[:, None] * np.c_[np.ones(len(tails)), tails]).max())
-    error = math.hypot(error, UNSEEN * max(1 / trials, chance / len(values)))
+        return Sampled(np.zeros(1), 0.0, moments, noise, min(UNSEEN / trials + chance + doubt, 1.0), trials)
+    unseen = UNSEEN * max(1 / trials, chance / len(values))
+    error = math.hypot(_band(lanes, chances, values, noise), unseen, doubt)
     if len(values) > kept:
         values = values[(2 * np.arange(kept) + 1) * len(values) // (2 * kept)]
         error += chance / (2 * kept)
-    return Sampled(values, chance, moments, noise, min(error, 1.0))
+    return Sampled(values, chance, moments, noise, min(error, 1.0), trials)
+
+
+def _thinned_alike(samples: Sequence[tuple[Array, int]]) -> list[Array]:
+    """The samples at the greatest of their levels, so that all values have the same weight."""
+    top = max(level for _, level in samples)
+    if all(level == top for _, level in samples):
+        return [values for values, _ in samples]
+    generator = np.random.default_rng(0)
+    return [values[generator.random(len(values)) < 2.0 ** (level - top)] for values, level in samples]
+
+
+def _band(lanes: Sequence[Array], chances: Array, pooled: Array, noise: float) -> float:
+    """The half width of a 95% band for the probabilities at all times at once.
+
+    It is the widest interval from the stretches of the lanes, scaled up to hold at every time, or that from the whole
+    lanes if it is wider, as it is where stretches are correlated.
+    """
+    quantiles = pooled[(_CHECKED_AT * (len(pooled) - 1)).astype(int)]
+    cuts = np.r_[-np.inf, quantiles - noise, quantiles + noise]
+    overall = 1 - np.searchsorted(pooled, cuts, "right") / len(pooled)
+    tails = np.empty((len(lanes), _STRETCHES, len(cuts)))
+    for lane, sample in enumerate(lanes):
+        for place, part in enumerate(np.array_split(sample, _STRETCHES)):
+            tails[lane, place] = 1 - np.searchsorted(np.sort(part), cuts, "right") / len(part) if len(part) else overall
+    shares = np.column_stack([part.mean(axis=1) for part in np.array_split(chances, _STRETCHES, axis=1)])
+    probabilities = shares[:, :, None] * tails
+    from_stretches = AT_EVERY_TIME * half_width(probabilities.reshape(-1, len(cuts))).max()
+    return float(max(from_stretches, half_width(probabilities.mean(axis=1)).max()))

@@ -17,8 +17,8 @@ from uline.solvers.simulation.intervals import UNSEEN, critical, half_width
 from uline.solvers.simulation.lane import Lane, affordable, side_by_side
 from uline.solvers.simulation.parameters import HOPELESS_WORK, LANES
 from uline.solvers.simulation.record import Record
+from uline.solvers.simulation.run import Run
 from uline.solvers.simulation.sampled import Sampled
-from uline.solvers.simulation.steady import long_run
 
 _CHANCE_TOL = 10.0  # the chances' error aimed at, in units of the tolerance
 _PILOT_TOL = 1e-2
@@ -33,8 +33,8 @@ def products_per_shift(line: Line, request: Request) -> Distribution:
     if line.shift is None:
         raise InputError("the line has no shift. Give the working time of a shift, such as shift = 27000.")
     budget = min(request.budget, HOPELESS_WORK)
-    records, found = long_run(line, Request(_PILOT_TOL, budget / 4, request.seed))
-    program = records[0].lane.program
+    pilot = Run(line, Request(_PILOT_TOL, budget / 4, request.seed))
+    records, found, program = pilot.records, pilot.found, pilot.program
     products = line.shift / found.cycle_time + 1
     work = program.work_per_round + cost.work_of_counting(program.products)
     most = int(0.75 * budget / (LANES * work))
@@ -89,11 +89,11 @@ def _counted(counters: list[ShiftCounter], shifts: float) -> Sampled:
     chances = tallies / tallies.sum(axis=1, keepdims=True)
     outputs, pooled = np.arange(size), chances.mean(axis=0)
     below = np.cumsum(pooled)
-    checked = np.searchsorted(below, [0.1, 0.3, 0.5, 0.7, 0.9])
-    error = math.hypot(half_width(np.cumsum(chances, axis=1)[:, np.r_[checked, checked - 1]]).max(), UNSEEN / shifts)
+    error = math.hypot(half_width(np.cumsum(chances, axis=1)).max(), UNSEEN / shifts)
     mean = float(pooled @ outputs)
     values = np.searchsorted(below, (np.arange(_KEPT) + 0.5) / _KEPT).astype(float)
-    return Sampled(values, 1.0, (mean, float(pooled @ (outputs - mean) ** 2)), 0.0, min(error + 0.5 / _KEPT, 1.0))
+    variance = float(pooled @ (outputs - mean) ** 2)
+    return Sampled(values, 1.0, (mean, variance), 0.0, min(error + 0.5 / _KEPT, 1.0), shifts)
 
 
 @dataclass(frozen=True, repr=False)

@@ -15,44 +15,88 @@ from uline.model import Line
 from uline.numerics.arrays import Array
 from uline.runtime import memory
 from uline.solvers.base import Request, Slopes, Solution
-from uline.solvers.simulation import cost, kernels
-from uline.solvers.simulation.intervals import UNSEEN, half_width
+from uline.solvers.simulation import cost, jams, kernels
+from uline.solvers.simulation.controls import Controls
+from uline.solvers.simulation.intervals import UNSEEN, critical, half_width
 from uline.solvers.simulation.lane import Lane, side_by_side
 from uline.solvers.simulation.parameters import HOPELESS_WORK, LANES
 from uline.solvers.simulation.program import Program
-from uline.solvers.simulation.steady import long_run, solution
+from uline.solvers.simulation.run import Run
+from uline.solvers.simulation.steady import solution
 
 _SLOPE_TOL = 5.0  # the slopes' absolute error aimed at, in units of the tolerance
 _FIRST_ROUNDS = 2048
+_STRETCHES = 4  # into which each doubling of the run is cut, for more degrees of freedom than the lanes give
 _WORK_ANYWAY = 1.0  # spent even where the aim is out of reach, as at a tie
 
 
 def with_slopes(line: Line, request: Request) -> tuple[Solution, Slopes]:
     """Solve on half the budget, then run the same lanes on with their slopes."""
-    records, found = long_run(line, replace(request, budget=request.budget / 2))
-    answer = solution(records, found, request)
-    program = records[0].lane.program
+    run = Run(line, replace(request, budget=request.budget / 2))
+    answer = solution(run)
+    program, controls, warm_up = run.program, Controls(run.records), run.records[0].lane.rounds
     terms = _Terms(program)
-    paths = [_Path(record.lane, terms, (-1) ** number) for number, record in enumerate(records)]
+    paths = [_Path(record.lane, terms, (-1) ** number) for number, record in enumerate(run.records)]
     work = program.work_per_round + cost.work_of_slopes(len(terms.events), terms.columns)
     most = max(int(min(request.budget / 2, HOPELESS_WORK) / (LANES * work)), 1)
 
-    rounds, further = 0, min(_FIRST_ROUNDS, most)
+    marks, sums = [0], [np.zeros((LANES, terms.columns))]  # the rounds so far, and each lane's sums by then
+    further = min(_FIRST_ROUNDS, most)
     while further:
-        side_by_side([path.extend for path in paths], further, work)
-        rounds += further
-        slopes, apart = np.stack([path.latest() for path in paths], axis=1) / (rounds * program.products)
-        error = float(np.hypot(half_width(slopes), apart.mean(axis=0)).max()) + UNSEEN / (LANES * rounds)
+        for length in filter(None, np.diff(further * np.arange(_STRETCHES + 1) // _STRETCHES).tolist()):
+            side_by_side([path.extend for path in paths], length, work)
+            latest, apart = np.stack([path.latest() for path in paths], axis=1) / program.products
+            marks.append(marks[-1] + length)
+            sums.append(latest)
+        rounds = marks[-1]
+        sampling = np.hypot(_sampling_errors(np.array(marks), np.array(sums)), apart.mean(axis=0) / rounds)
+        errors = sampling + _unseen(run, controls, terms, LANES * rounds)
+        error = math.hypot(errors.max(), run.memory(rounds, warm_up).slopes + run.found.unsure * terms.greatest)
         excess = error / (_SLOPE_TOL * request.tol)
         in_reach = excess * math.sqrt(rounds / most) <= 1 or LANES * rounds * work < _WORK_ANYWAY
         further = min(rounds, most - rounds) if excess > 1 and in_reach else 0
-    processing, operation, walk = slopes.mean(axis=0).reshape(3, len(line))
-    answer = replace(answer, work=answer.work + LANES * rounds * work)
+    processing, operation, walk = np.maximum(sums[-1].mean(axis=0) / rounds, 0).reshape(3, len(line))
+    answer = replace(answer, work=run.work + LANES * rounds * (work - program.work_per_round))
     return answer, Slopes("statistical", processing, operation, walk, error)
 
 
+def _sampling_errors(marks: Array, sums: Array) -> Array:
+    """[slope], from the sums [mark, lane, slope] at these rounds: the greatest of three half widths.
+
+    They are those from the lanes, from their stretches, and from the two ways of breaking a tie.
+    """
+    by_lane = sums[-1] / marks[-1]
+    residuals = np.diff(sums, axis=0) - np.diff(marks)[:, None, None] * by_lane.mean(axis=0)
+    weights = np.diff(marks) / marks[-1]
+    count = LANES / (weights @ weights)  # of equal stretches that would tell as much
+    variances = (residuals**2).sum(axis=(0, 1)) / (LANES * marks[-1]) ** 2 * count / (count - 1)
+    between_sides = np.abs(by_lane[::2].mean(axis=0) - by_lane[1::2].mean(axis=0)) / 2
+    return np.max([half_width(by_lane), critical(count - 1) * np.sqrt(variances), between_sides], axis=0)
+
+
+def _unseen(run: Run, controls: Controls, terms: "_Terms", rounds: int) -> Array:
+    """[slope]: what draws that so many rounds may lack can add. A draw x on the critical path adds x / mean.
+
+    `Controls.unseen` has the reasons. A jam is always on that path, unless it overlaps another.
+    """
+    program = run.program
+    times = controls.surprises * UNSEEN / rounds + np.sqrt(UNSEEN * controls.lacking / rounds)
+    doubt = jams.doubt(list(program.jams.values()), program.line, run.found.cycle_time, rounds)
+    times[list(program.jams)] += doubt.time
+    columns, scales = terms.of_random
+    return np.bincount(columns, times * scales, terms.columns) / program.products + UNSEEN / rounds
+
+
 class _Terms:
-    """The tables of `kernels.carry_slopes`."""
+    """The tables of `kernels.carry_slopes`.
+
+    Attributes
+    ----------
+    of_random
+        For each random time, the column of its slope, and what a unit of it on the critical path adds there.
+    greatest
+        About the most that a slope can be.
+    """
 
     def __init__(self, program: Program) -> None:
         line = program.line
@@ -63,6 +107,9 @@ class _Terms:
             mean = line.stations[machine][kind].mean
             scales.append((kind * len(line) + machine, *((1 / mean, 0.0) if mean else (0.0, factor))))
         self.scales = np.array(scales, float)
+        random = self.scales[[term_of[time.row] for time in program.random]]
+        self.of_random = random[:, 0].astype(np.intp), random[:, 1]
+        self.greatest = max(1.0, *line.factors)
 
         events = program.events[: program.parts[-1].events.stop].astype(np.intp)
         addresses, rows = program.arcs[: events[-1, 2]].astype(np.intp).T
@@ -84,6 +131,7 @@ class _Path:
     def __init__(self, lane: Lane, terms: _Terms, side: int) -> None:
         self.lane, self.terms, self.side = lane, terms, side
         self.slopes = np.zeros((terms.cells, terms.columns))
+        self._surplus = np.zeros(terms.columns)  # what jams have added to the slopes, beyond their expectation
 
     def extend(self, rounds: int) -> None:
         lane, program, terms = self.lane, self.lane.program, self.terms
@@ -91,9 +139,13 @@ class _Path:
             tables = program.events, program.arcs, terms.events, terms.arcs, terms.scales
             first_round = lane.rounds - (stop - start)
             kernels.carry_slopes(lane.tape, *tables, start, stop, first_round, self.side * lane.noise, self.slopes)
+            columns, scales = terms.of_random
+            for place, jam in program.jams.items():
+                draws = lane.tape[program.random[place].row :][start:stop]
+                self._surplus[columns[place]] += scales[place] * jam.surplus(draws)[1]
 
     def latest(self) -> Array:
         """The last unloading's slopes, and how far from them other events' are, whose paths have not yet merged."""
         starts, lengths, _ = self.terms.events[self.lane.program.parts[-1].events].T
         slopes = self.slopes[starts + (self.lane.rounds - 1) % lengths]
-        return np.array([slopes[-1], np.abs(slopes - slopes[-1]).max(axis=0)])
+        return np.array([slopes[-1] - self._surplus, np.abs(slopes - slopes[-1]).max(axis=0)])

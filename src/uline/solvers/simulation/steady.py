@@ -1,7 +1,7 @@
-"""The long run: warm up until the line has settled, then run until the interval is narrow enough."""
+"""The long run: the cycle time to its tolerance, then the waits and the gap as far as a little more work takes them."""
 
 import math
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,84 +9,64 @@ from uline.errors import LimitError
 from uline.model import Line
 from uline.numerics.distributions import Distribution
 from uline.solvers.base import Request, Solution
-from uline.solvers.simulation.estimate import RunEstimate, estimate
-from uline.solvers.simulation.intervals import half_width
-from uline.solvers.simulation.lane import Lane, affordable, side_by_side, warm_lanes
-from uline.solvers.simulation.parameters import BATCHES, HOPELESS_WORK, LANES, SHORTEST_BATCH, SHORTEST_WARM_UP
-from uline.solvers.simulation.program import Program
-from uline.solvers.simulation.record import Record
+from uline.solvers.simulation.estimate import RunEstimate
+from uline.solvers.simulation.parameters import FIGURE_TOL, FINEST_AIM, LANES, SAMPLED_WAITS
+from uline.solvers.simulation.record import WAIT_COUNT
+from uline.solvers.simulation.run import Run
 from uline.solvers.simulation.sampled import sampled
+from uline.solvers.simulation.spread import spread
 
-_SETTLING_WORK = 1.0  # the most that is thrown away as warm-up
-_FAR_BEYOND = 30.0  # times the budget
-_GREATEST_GROWTH = 8  # of a run, from one look at its error to the next
-_KEPT_WAITS, _KEPT_GAPS = 2**11, 2**13  # quantiles
+_KEPT_WAITS = 2**11  # quantiles
+_LEAST_SD = 0.01  # of the cycle time. A smaller sd needs no smaller error than one of this size
+_OVERSHOOT = 1.1  # of the growth that an error calls for, so that one more look is mostly the last
 
 
 def steady_state(line: Line, request: Request) -> Solution:
     """Simulate until the 95% interval of the mean cycle time is within the tolerance, or the budget is spent."""
-    return solution(*long_run(line, request), request)
+    return solution(Run(line, request))
 
 
-def long_run(line: Line, request: Request) -> tuple[list[Record], RunEstimate]:
-    """The records of the lanes, which can be run further, and what they show."""
-    program = Program(line)
-    most = affordable(program, request.budget)
-    warm_up = min(SHORTEST_WARM_UP * (1 + 4 * program.depth // SHORTEST_WARM_UP), most // 4)
-    lanes = warm_lanes(program, request.seed, warm_up)
-    settling = affordable(program, min(_SETTLING_WORK, request.budget / 2))
-    records = _start(lanes, min(SHORTEST_BATCH, max((most - lanes[0].rounds) // BATCHES, 1)), request)
+def solution(run: Run) -> Solution:
+    """The answer of this run, which goes on while that may bring the other figures to their aim.
+
+    The gap comes last and changes nothing else, so that a seed gives one cycle time whatever is asked for.
+    """
+    aim = max(FIGURE_TOL * run.request.tol, FINEST_AIM)
+    chance_aim = aim * math.sqrt(SAMPLED_WAITS / run.records[0].waits.values.shape[1])  # long lines keep fewer waits
     while True:
-        found, first = estimate(records), records[0]
-        wanted = request.tol * found.cycle_time
-        if (not found.settled or found.lag > wanted) and lanes[0].rounds + 2 * first.rounds <= settling:
-            records = _start(lanes, 2 * first.rounds // BATCHES, request)
-            continue
-        if found.error <= max(wanted, 2 * found.rounding * (wanted < found.rounding)):
-            return records, found
+        answer = _with_waits(run)
+        chance_error = max(wait.error for wait in answer.waits or ())
+        excess = max(max(answer.wait_errors) / (aim * answer.cycle_time), chance_error / chance_aim)
+        if excess <= 1 or not run.improve(_OVERSHOOT * excess):
+            break
+        run.reach_tolerance()
 
-        excess = min(found.error / max(wanted, found.rounding, 1e-300), 1e100)
-        far_beyond = first.rounds * excess > most and first.rounds * excess**2 > _FAR_BEYOND * most
-        limit = min(most, affordable(program, HOPELESS_WORK)) if far_beyond else most
-        aim = first.rounds * min(excess**2 * 1.02, _GREATEST_GROWTH)
-        reach = min(math.ceil(aim / first.batch_at(aim)) * first.batch_at(aim), first.rounds + limit - lanes[0].rounds)
-        if (further := reach - reach % first.batch_at(reach) - first.rounds) <= 0:
-            return records, found
-        side_by_side([record.extend for record in records], further, program.work_per_round)
+    while run.request.wants_spread:
+        gap, sd_error = spread(run.records, run.found, run.memory(), answer.cycle_time)
+        answer = replace(answer, cycle_time_sd=gap.std(), gap=gap, sd_error=sd_error)
+        excess = max(sd_error / max(gap.std(), _LEAST_SD * answer.cycle_time), gap.error) / aim
+        if excess <= 1 or not run.improve(_OVERSHOOT * excess):
+            break
+    return replace(answer, work=run.work)
 
 
-def _start(lanes: Sequence[Lane], batch: int, request: Request) -> list[Record]:
-    """New records, of the least number of batches. All that the lanes have run so far is their warm-up."""
-    records = [Record(lane, batch, request.wants_spread) for lane in lanes]
-    side_by_side([record.extend for record in records], BATCHES * batch, lanes[0].program.work_per_round)
-    return records
-
-
-def solution(records: Sequence[Record], found: RunEstimate, request: Request) -> Solution:
-    """The answer that these records give."""
-    lane, program = records[0].lane, records[0].lane.program
-    products = LANES * records[0].rounds * program.products
+def _with_waits(run: Run) -> Solution:
+    program, found, first = run.program, run.found, run.records[0]
+    products = LANES * first.rounds * program.products
     if found.cycle_time <= 0:
         raise LimitError(f"times above 0 are so rare in this line that {products:,} simulated products took no time.")
-    totals = np.stack([record.totals for record in records])
-    causes = totals[:, :, :3].sum(axis=0)
-    causes *= found.waits[:, None] / np.maximum(causes.sum(axis=1, keepdims=True), np.finfo(float).tiny ** 0.5)
-    gap = _gap(records, found.cycle_time) if records[0].with_gaps else None
+    memory = run.memory()
     return Solution(
         accuracy="statistical",
         cycle_time=found.cycle_time,
         error=found.error,
         mean_waits=tuple(found.waits.tolist()),
-        wait_errors=tuple(found.wait_errors.tolist()),
-        waits=tuple(_wait(records, machine, mean) for machine, mean in enumerate(found.waits.tolist())),
-        wait_causes=tuple(map(tuple, causes.tolist())),
+        wait_errors=tuple(np.hypot(found.wait_errors, memory.waits).tolist()),
+        waits=tuple(_wait(run, machine, doubt + found.unsure) for machine, doubt in enumerate(memory.wait_chances)),
+        wait_causes=tuple(map(tuple, found.causes.tolist())),
         periods=None if program.line.is_closed else tuple(program.by_machine(found.periods)),
-        cycle_time_sd=gap.std() if gap else None,
-        gap=gap,
-        sd_error=_sd_error(records, found) if gap else None,
-        counts={"products": products, "warm_up": LANES * lane.rounds * program.products - products},
-        work=LANES * lane.rounds * program.work_per_round,
-        shortfall=_shortfall(found, request, products),
+        counts={"products": products, "warm_up": LANES * first.warm_up * program.products},
+        shortfall=_shortfall(found, run.request, products),
     )
 
 
@@ -101,28 +81,10 @@ def _shortfall(found: RunEstimate, request: Request, products: int) -> str | Non
     return f"simulation would take about {products * excess**2:.1e} products, and the work allowed bought {products:,}"
 
 
-def _wait(records: Sequence[Record], machine: int, mean: float) -> Distribution:
-    visits = records[0].rounds * records[0].lane.program.products
-    totals = np.array([record.totals[machine] for record in records])
-    samples = [record.sample[machine, : int(count)] for record, count in zip(records, totals[:, 3], strict=True)]
-    variance = max(totals[:, 4].mean() / visits - (totals[:, :3].sum(axis=1).mean() / visits) ** 2, 0.0)
-    noise = max(record.lane.noise for record in records)
-    return sampled(samples, totals[:, 3] / visits, LANES * visits, (mean, float(variance)), noise, _KEPT_WAITS)
-
-
-def _sd_error(records: Sequence[Record], found: RunEstimate) -> float:
-    """From the differences between the lanes."""
-    counts, firsts, seconds = np.array([record.gap_sums for record in records]).T
-    counts = np.maximum(counts, 1)
-    return float(half_width(np.sqrt(np.maximum(seconds / counts - (firsts / counts) ** 2, 0)))) + found.error
-
-
-def _gap(records: Sequence[Record], mean: float) -> Distribution:
-    counts, firsts, seconds = np.array([record.gap_sums for record in records]).T
-    total = max(int(counts.sum()), 1)
-    centres = np.array([record.gap_centre for record in records])
-    offsets = centres - (counts @ centres + firsts.sum()) / total
-    variance = max(float((seconds + 2 * offsets * firsts + counts * offsets**2).sum() / total), 0.0)
-    noise = max(record.lane.noise for record in records)
-    samples = [record.gap_sample for record in records]
-    return sampled(samples, np.ones(LANES), total, (mean, variance), noise, _KEPT_GAPS)
+def _wait(run: Run, machine: int, doubt: float) -> Distribution:
+    records, per_batch = run.records, run.records[0].batch * run.program.products
+    chances = np.array([record.totals[: record.batches, machine, WAIT_COUNT] for record in records]) / per_batch
+    samples = [record.waits.of(machine) for record in records]
+    moments = float(run.found.waits[machine]), float(run.found.wait_variances[machine])
+    noise = max(record.noise for record in records)
+    return sampled(samples, chances, chances.size * per_batch, moments, noise, float(doubt), _KEPT_WAITS)
