@@ -11,7 +11,7 @@ from scipy import stats
 from uline.model import Erlang, Exponential, Line, Lognormal, Machine, Mixture
 from uline.solvers.base import Request
 
-TOLS = (1e-2, 1e-4, 1e-6, 1e-11)
+TOLS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-11)
 
 
 def jamming(usual, length, chance):
@@ -27,14 +27,26 @@ def with_jam(length, chance):
     return Line([first, Machine(Erlang(9, 28), Erlang(2, 5), 0), Machine(Erlang(5, 25), Exponential(4), 0)])
 
 
+def slopes_of(found):
+    return np.array([found.processing, found.operation, found.walk])
+
+
 LINES = {  # that all three methods take
     "a near tie": near_tie((30, 30), (100, 99), 1),
+    "a narrow near tie": near_tie((400, 250), (99.9, 100), 1),
     "three in a near tie": near_tie((12, 16, 10), (100, 99, 100), 2),
     "a narrow gap": near_tie((300, 20), (100, 55), 0.1),
     "jams of 10 cycles": with_jam(400, 1e-2),
     "jams of 100,000 cycles": with_jam(4e6, 1e-7),
     "busy sets": Line([Machine(Exponential(mean), Exponential(0.3), 0) for mean in (9, 0.2, 10, 8, 10, 3)]),
 }
+
+JUDGED = [
+    pytest.param(solver, judge, name, id=f"{solver.name}, {name}")
+    for solver, judge in [(chain, ctmc), (sparse, ctmc), (ctmc, chain)]
+    for name in LINES
+    if solver is not sparse or "narrow" not in name  # whose matrices take seconds to build
+]
 
 
 @cache
@@ -43,8 +55,7 @@ def settled(solver, name):
 
 
 @pytest.mark.parametrize("tol", TOLS)
-@pytest.mark.parametrize("name", LINES)
-@pytest.mark.parametrize(("solver", "judge"), [(chain, ctmc), (sparse, ctmc), (ctmc, chain)], ids=lambda s: s.name)
+@pytest.mark.parametrize(("solver", "judge", "name"), JUDGED)
 def test_the_sd_is_within_its_error_of_another_method_s(solver, judge, name, tol):
     found, truth = solver.solve(LINES[name], Request(tol, figures=SD)), settled(judge, name)
     assert truth.sd_error < 1e-5 * truth.cycle_time_sd
@@ -80,3 +91,36 @@ def test_the_sd_of_a_machine_s_jams_is_within_its_error_of_the_closed_form(lengt
     processing = jamming(Erlang(50, 10), length, chance)
     found = ctmc.solve(Line([Machine(processing, Exponential(1), 0)]), Request(tol, figures=SD))
     assert abs(found.cycle_time_sd - math.sqrt(processing.var + 1)) <= found.sd_error
+
+
+@pytest.mark.parametrize("tol", TOLS)
+@pytest.mark.parametrize("phases", [100, 400])
+@pytest.mark.parametrize("solver", [chain, ctmc], ids=lambda solver: solver.name)
+def test_twin_machines_share_the_waiting_equally(solver, phases, tol):
+    """From start-up the first machine has all of it, and hands it over only by diffusion."""
+    line = near_tie((phases, phases), (100, 100), 1)
+    found, cycle = solver.solve(line, Request(tol)), chain.solve(line, Request(1e-11))
+    for wait, error in zip(found.mean_waits, found.wait_errors, strict=True):
+        assert abs(wait - (cycle.cycle_time - 2) / 2) <= error + cycle.error / 2
+    if found.waits:
+        first, second, times = *found.waits, np.linspace(0, 120, 25)
+        assert np.abs(first.sf(times) - second.sf(times)).max() <= first.error + second.error
+
+
+@pytest.mark.parametrize("tol", TOLS)
+@pytest.mark.parametrize(("solver", "judge", "name"), JUDGED)
+def test_the_mean_waits_are_within_their_errors_of_another_method_s(solver, judge, name, tol):
+    found, truth = solver.solve(LINES[name], Request(tol)), settled(judge, name)
+    assert max(truth.wait_errors) < 1e-8 * truth.cycle_time
+    assert abs(found.cycle_time - truth.cycle_time) <= found.error + truth.error
+    assert np.all(abs(np.subtract(found.mean_waits, truth.mean_waits)) <= np.add(found.wait_errors, truth.wait_errors))
+
+
+@pytest.mark.parametrize("tol", TOLS[:-1])
+@pytest.mark.parametrize("name", LINES)
+def test_the_waits_laws_and_the_slopes_are_within_their_errors_of_the_settled_ones(name, tol):
+    (found, slopes), (truth, true_slopes) = (chain.sensitivity(LINES[name], Request(at)) for at in (tol, 1e-12))
+    times = np.linspace(0, truth.cycle_time, 25)
+    for wait, true in zip(found.waits, truth.waits, strict=True):
+        assert np.abs(wait.sf(times) - true.sf(times)).max() <= wait.error + true.error
+    assert np.abs(slopes_of(slopes) - slopes_of(true_slopes)).max() <= slopes.error + true_slopes.error

@@ -102,12 +102,15 @@ def _solution(form: Form, found: Stationary, request: Request, cost: LapCost) ->
     for chances, rate in zip(found.arrivals, tour.rates, strict=True):
         error = wait_error * rate / max(len(chances) - 1, 1)  # as a share of the machine's mean processing time
         waits.append(PhaseWait(np.maximum(chances, 0), rate, min(error, 1.0)))
+    # No wait is negative, and their sum is known to the proven error. However unsettled, each lies in that range.
+    most_wait = found.mean_waits.sum() + found.error
+    wait_errors = np.minimum(wait_error, np.maximum(found.mean_waits, most_wait - found.mean_waits))
     return Solution(
         "bounded",
         found.cycle_time,
         found.error,
         mean_waits=tuple(found.mean_waits.tolist()),
-        wait_errors=tuple(wait_error if phases else 0.0 for phases in tour.phases),
+        wait_errors=tuple(np.where(tour.phases, wait_errors, 0.0).tolist()),
         waits=tuple(waits),
         cycle_time_sd=sd,
         sd_error=sd_error,

@@ -135,4 +135,5 @@ def _bias(form: Form, found: Stationary, request: Request, cost: LapCost) -> Bia
             break
         report("Working out the slopes")
         bias = anderson.next(residual, image)
-    return Bias(image, ITERATION.adjoint_safety * anderson.gain * residual_norm, laps)
+    gain = max(anderson.gain, found.gain)  # P and its transpose forget equally slowly
+    return Bias(image, ITERATION.adjoint_safety * gain * residual_norm, laps)

@@ -25,6 +25,7 @@ from uline.solvers.base import Request
 from uline.solvers.chain.cost import LapCost
 from uline.solvers.chain.form import Form
 from uline.solvers.chain.parameters import ITERATION
+from uline.solvers.chain.tour import PhaseTour
 
 SUMMING_ERROR = 8 * ROUNDOFF  # relative, of adding up a lap's mean times and waits
 
@@ -38,6 +39,7 @@ class Stationary(NamedTuple):
     cycle_time: float
     error: float  # proven
     chance_error: float  # an estimate, for any probability
+    gain: float  # an estimate of ‖(I - P)⁻¹‖: the laps in which the line forgets its state
     laps: int
     shortfall: str | None
 
@@ -80,10 +82,25 @@ def stationary_state(form: Form, request: Request, cost: LapCost) -> Stationary:
         shortfall = f"the chain had not settled to this tol after {laps} laps, when its ceiling on work was reached"
 
     # A probability is off by about the residual times the norm of (I - P)⁻¹, which the iteration has sampled.
-    gain = anderson.gain if converged else max(anderson.gain, laps)
-    residual_norm = (error - SUMMING_ERROR * cycle_time) / tour.bias_span if tour.running else 0.0
+    gain = max(anderson.gain, _diffusion_laps(tour, math.fsum(best_waits) + error), 1 if converged else laps)
+    # The state is the last lap's, and its residual is at least the best lap's.
+    residual_norm = (residual_error + lap_rounding) / tour.bias_span if tour.running else 0.0
     chance_error = min(ITERATION.chance_safety * gain * residual_norm, 1.0)
-    return Stationary(image, best_arrivals, best_waits, cycle_time, error, chance_error, laps, shortfall)
+    return Stationary(image, best_arrivals, best_waits, cycle_time, error, chance_error, gain, laps, shortfall)
+
+
+def _diffusion_laps(tour: PhaseTour, total_wait: float) -> float:
+    """The laps that the waiting may need to spread among machines that tie. A few laps do not show this slow mode.
+
+    Two such machines share the wait L of a lap. The share of one is a random walk on [0, L] whose steps have the
+    variance 2σ², with σ the sd of a processing time. Its slowest mode falls by the factor e in (L / πσ)² laps. The
+    cycle time does not depend on that share, and so converges long before the waits do.
+
+    No machine's wait is longer than its processing, so L / σ is at most √phases.
+    """
+    laws = [tour.stations[k].processing for k in tour.running]
+    range_in_sds = max((min(total_wait, law.mean) / law.sd for law in laws), default=0.0)
+    return 1 + (range_in_sds / math.pi) ** 2
 
 
 def _share_of_digits(reached: float, tol: float) -> float:

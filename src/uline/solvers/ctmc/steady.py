@@ -42,6 +42,7 @@ class Occupancy(NamedTuple):
 
     times: Array
     moved: float
+    gain: float  # an estimate of ‖(I - P)⁻¹‖, by which the law's error is greater than `moved`
     laps: int
 
 
@@ -74,8 +75,7 @@ def steady_state(line: Line, request: Request, with_sd: bool) -> Solution:
 
     cycle_time, error = bracket.middle / products, bracket.error / products
     causes = np.maximum(chain.waits(occupancy.times), 0.0) / products  # below 0 only within the error
-    mismatch = abs(float(occupancy.times.sum()) - bracket.middle)
-    wait_error = line.workers * (error + (mismatch + occupancy.moved * (bracket.spread + bracket.middle)) / products)
+    wait_error = line.workers * _time_error(bracket, occupancy) / products
     used = bracket.laps + occupancy.laps
     return Solution(
         accuracy="bounded",
@@ -90,6 +90,17 @@ def steady_state(line: Line, request: Request, with_sd: bool) -> Solution:
         work=cost.work_to_build(size) + (used + sd_laps) * cost.work_per_lap(size),
         shortfall=_shortfall(bracket, request.tol),
     )
+
+
+def _time_error(length: Bracket, occupancy: Occupancy) -> float:
+    """An estimate, for the time that a round spends in any set of states.
+
+    The law on the cut is off by about gain × moved. Mass in a wrong state changes that time by at most a round's
+    length from there, which is within the range of the relative values of the mean length.
+    """
+    mismatch = abs(float(occupancy.times.sum()) - length.middle)  # between the two directions
+    law_error = min(occupancy.gain * occupancy.moved, 2.0)  # no two laws are further apart in the 1-norm
+    return length.error + mismatch + law_error * (length.spread + length.middle)
 
 
 def _shortfall(bracket: Bracket, tol: float) -> str | None:
@@ -108,6 +119,11 @@ class _Iteration:
         self._depth = min(max(_SPARE_CELLS // len(chain.cut), REMEMBERED_LAPS), _MOST_REMEMBERED)
         self._accelerator = Anderson(len(chain.cut), self._depth)
         self._least, self._least_at = math.inf, 0
+
+    @property
+    def gain(self) -> float:
+        """‖(I - P)⁻¹‖, as far as the laps so far have shown it."""
+        return self._accelerator.gain
 
     def next(self, vector: Array, residual: Array) -> Array | None:
         """The next x. None once the laps are spent, or the residual has long stopped falling."""
@@ -193,4 +209,14 @@ def _occupancy(chain: Chain, tol: float, allowance: _Allowance) -> Occupancy:
         moved = float(np.abs(change).sum())
         law = iteration.next(law, change) if moved > wanted else None
     flows[chain.instant] = 0
-    return Occupancy(flows, moved, iteration.laps)
+    return Occupancy(flows, moved, max(iteration.gain, _diffusion_laps(chain)), iteration.laps)
+
+
+def _diffusion_laps(chain: Chain) -> float:
+    """The laps that the waiting may need to spread among circuits that tie. A few laps do not show this slow mode.
+
+    The lead of one such circuit over another is a random walk over at most a round's length c. Its steps have the
+    variance 2σ², with σ the sd of a circuit's time, so its slowest mode falls by the factor e in (c / πσ)² laps. A time
+    of n phases has c² / σ² ≤ n, and no circuit has more phases than the longest path through a round.
+    """
+    return 1 + chain.longest_path / math.pi**2
