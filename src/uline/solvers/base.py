@@ -17,6 +17,8 @@ from uline.numerics.arrays import Array
 from uline.numerics.distributions import Accuracy, Distribution
 
 WORK_CEILING = 600.0  # that any one request may spend: about ten minutes
+USEFUL_ERROR = 0.01  # of a probability or a slope, or relative of an sd: a figure with a greater error is *rough*
+_LEAST_SD = 0.01  # of the cycle time: a smaller sd is held to the error of one of this size
 
 
 class Figure(Enum):
@@ -44,7 +46,7 @@ class Request:
     tol: float  # relative, on the cycle time
     budget: float = WORK_CEILING  # when this work is spent, return the best answer so far with its honest error
     seed: int = 0
-    figures: Set[Figure] = frozenset()  # those of SD and GAP that are wanted too, if the solver provides them
+    figures: Set[Figure] = frozenset()  # those of WAITS, SD and GAP that will be read, if the solver provides them
 
     @property
     def wants_spread(self) -> bool:
@@ -78,7 +80,7 @@ class Solution:
     periods: tuple[float, ...] | None = None  # mean time between visits to each machine, where a zone may run ahead
     cycle_time_sd: float | None = None
     gap: Distribution | None = None
-    sd_error: float | None = None  # absolute, where the sd is not about as accurate as the cycle time
+    sd_error: float | None = None  # absolute; owed with the sd
     counts: Mapping[str, float | str] = field(default_factory=dict)  # states, laps, rank, ...; shown to users
     work: float = 0.0  # spent
     shortfall: str | None = None
@@ -93,6 +95,17 @@ class Solution:
             Figure.GAP: self.gap,
         }
         return values.get(figure) is not None
+
+    def roughness(self, figure: Figure) -> float:
+        """The figure's error in the measure of `USEFUL_ERROR`. Infinite if it is not held, and 0 for plain means."""
+        if figure is Figure.WAITS and self.waits:
+            return max(wait.error for wait in self.waits)
+        if figure is Figure.GAP and self.gap:
+            return self.gap.error
+        if figure is Figure.SD and self.cycle_time_sd is not None:
+            assert self.sd_error is not None
+            return self.sd_error / max(self.cycle_time_sd, _LEAST_SD * self.cycle_time)
+        return 0.0 if self.holds(figure) else math.inf
 
 
 @dataclass(frozen=True)

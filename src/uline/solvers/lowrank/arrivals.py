@@ -13,8 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from uline.numerics.arrays import Array
-from uline.solvers.lowrank.lattice import Lattice
+from uline.numerics.quadrature import Rule
+from uline.solvers.lowrank.lattice import Indices, Lattice
 from uline.solvers.lowrank.offsets import ShiftedTime, Visit
+from uline.solvers.lowrank.parameters import LATTICE
 
 
 class Arrival(NamedTuple):
@@ -23,7 +25,7 @@ class Arrival(NamedTuple):
     step: Array  # [age, point]: the law of T, operation included
     wait: Array  # [age]: the mean wait
     chance: Array  # [age]: the chance of a wait
-    square: Array  # [age]: E max(R, I - a)² - E R²
+    square: Array  # [age]: E max(R, I - a)² - E R², as far as the lattice reaches
     without_wait: Array  # [point]: the law of R + S
     walk: Array  # [point]: the law of R
     survival: Array  # [point]: P(I > t)
@@ -90,3 +92,54 @@ class ArrivalBuilder:
             # A projected survival function is known by its values at the points, so the weights move there.
             self._tests[walk] = (times, tests) if self.aligned else (lattice.points, lattice.at(times).T @ tests)
         return self._tests[walk]
+
+
+class AtomicArrivalBuilder(ArrivalBuilder):
+    """Builds arrivals on an atomic lattice, whose cells may hold any number of jumps. It sums over the values:
+
+    E g(max(R, I - a)) = Σ_r P(R = r) P(I - a ≤ r) g(r) + Σ_i P(I = i) P(R < i - a) g(i - a).
+    """
+
+    def __init__(self, lattice: Lattice) -> None:
+        super().__init__(lattice, aligned=True)
+
+    def arrival(self, visit: Visit, awaited: bool = True) -> Arrival:
+        """A machine that is not `awaited` is treated as any other, since it may finish just as the worker arrives."""
+        lattice, ages = self.lattice, self.lattice.points[:, None]
+        walks, processings = self._values(visit.walk), self._values(visit.processing)
+        remaining = processings.nodes - ages  # [age, i]
+        shorter = np.searchsorted(walks.nodes, remaining)  # the number of walks that end before the machine does
+
+        def over_shorter_walks(values: Array) -> Array:
+            return np.r_[0, np.cumsum(walks.weights * values)][shorter]
+
+        outlasting = over_shorter_walks(np.ones(1))  # P(R < i - a)
+        wait = (remaining * outlasting - over_shorter_walks(walks.nodes)) @ processings.weights
+        square = (remaining**2 * outlasting - over_shorter_walks(walks.nodes**2)) @ processings.weights
+
+        # Both sums rest on the one comparison, so that a tie is in exactly one of them, however it is rounded.
+        by_shorter = _row_sums(shorter, np.broadcast_to(processings.weights, shorter.shape), len(walks.nodes) + 1)
+        finished = np.cumsum(by_shorter, 1)[:, :-1]  # [age, r]: P(I - a ≤ r)
+        start = (finished * walks.weights) @ lattice.at(walks.nodes)
+        start += lattice.rows(remaining, outlasting * processings.weights)
+
+        walk, add_operation = self._row(visit.walk), lattice.convolving(self._row(visit.operation))
+        chance = visit.processing.sf_past_jumps(ages + walks.nodes) @ walks.weights
+        survival = visit.processing.sf_past_jumps(lattice.points)
+        return Arrival(start @ add_operation, wait, chance, square, walk @ add_operation, walk, survival)
+
+    def square_beyond(self, processing: ShiftedTime) -> float:
+        """Nothing: the sums take all values."""
+        return 0.0
+
+    def _values(self, time: ShiftedTime) -> Rule:
+        """The atoms, and Gauss nodes in place of any density, ascending."""
+        nodes, weights = time.law.quadrature(self.lattice.points + time.offset, LATTICE.atomic_law_order)
+        order = np.argsort(nodes)
+        return Rule(nodes[order] - time.offset, weights[order] / weights.sum())
+
+
+def _row_sums(columns: Indices, weights: Array, width: int) -> Array:
+    """For each row, the weights added up by their columns."""
+    places = columns + width * np.arange(len(columns))[:, None]
+    return np.bincount(places.ravel(), weights.ravel(), len(columns) * width).astype(float).reshape(-1, width)

@@ -47,6 +47,8 @@ class Timings(NamedTuple):
     term_product: float = 1e-10  # and one multiplication by it
     truncated_core: float = 7e-5  # the calls that truncate one core
     truncated_product: float = 2e-9  # an entry times a rank, in its SVD
+    scouted_step: float = 1e-5  # the calls for one step of the simulation that finds atoms
+    scouted_value: float = 1e-7  # recording and sorting one of its values
 
 
 class Forecast(NamedTuple):
@@ -75,11 +77,21 @@ def work_of_model(machines: int, points: int) -> float:
     return TIMINGS.model + TIMINGS.model_machine * machines + points**2 * a_pair
 
 
+def work_of_scouting(laps: int, copies: int, machines: int) -> float:
+    """Of finding the atoms for one level. A step records every machine's age, and five more values."""
+    return laps * machines * (TIMINGS.scouted_step + TIMINGS.scouted_value * copies * (machines + 5))
+
+
 def work_of_basis(snapshots: Array, by_gram: bool) -> float:
     """Of the leading singular functions of a matrix [point, snapshot]."""
     product = TIMINGS.gram_product if by_gram else TIMINGS.svd_product
     an_entry = TIMINGS.basis_entry + product * len(snapshots)
     return TIMINGS.basis + snapshots.size * an_entry + TIMINGS.basis_pair * len(snapshots) ** 2
+
+
+def work_of_ageing(shifted: Array, functions: int) -> float:
+    """Of projecting the shifted functions on a basis."""
+    return shifted.size * TIMINGS.gram_product * functions
 
 
 def work_of_rounding(stacks: Sequence[Array], sketch: Sequence[Array]) -> float:

@@ -17,8 +17,10 @@ from uline.numerics.distributions import Discrete, Distribution
 from uline.numerics.quadrature import Rule
 from uline.solvers.base import Figure, Laps, Request, Solution
 from uline.solvers.lowrank.lattice import panel_edges
+from uline.solvers.lowrank.offsets import ShiftedTime
 from uline.solvers.lowrank.parameters import FIGURES, LATTICE
 from uline.solvers.lowrank.slopes import PROCESSING, WALK, Gradient
+from uline.solvers.lowrank.spread import root_error
 from uline.solvers.lowrank.waits import Wait
 
 _LOOSER_ERROR = FIGURES.quadrature_leeway * FIGURES.quadrature_error
@@ -35,7 +37,7 @@ class LoneSurvival:
         chances = []
         for time in times:
             walks, weights = self.walk.quadrature(panel_edges(self.processing) - time)
-            chances.append(weights @ self.processing.sf(walks + time))
+            chances.append(weights @ ShiftedTime(self.processing, 0.0).sf_past_jumps(walks + time))
         return np.array(chances)
 
 
@@ -54,6 +56,7 @@ def solution(stations: Sequence[Station], request: Request) -> Solution:
         waits = [Wait(mean, square, LoneSurvival(processing, walk), _LOOSER_ERROR)]
     cycle_time = math.fsum(time.mean for time in worker_times) + waits[0].mean()
     error = FIGURES.quadrature_error * cycle_time
+    variance_error = _LOOSER_ERROR * (variance + cycle_time**2 * (len(stations) == 1))  # it is a difference of squares
     return Solution(
         accuracy="estimated",
         cycle_time=cycle_time,
@@ -62,6 +65,7 @@ def solution(stations: Sequence[Station], request: Request) -> Solution:
         wait_errors=(error,) * len(stations),
         waits=tuple(waits),
         cycle_time_sd=math.sqrt(max(variance, 0)) if Figure.SD in request.figures else None,
+        sd_error=root_error(variance, variance_error) if Figure.SD in request.figures else None,
         shortfall=None if error <= request.tol * cycle_time else "rounding allows no more digits",
     )
 

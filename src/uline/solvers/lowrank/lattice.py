@@ -110,6 +110,12 @@ class Lattice:
         nodes, weights = law.quadrature(self.points + offset, LATTICE.law_order)
         return weights @ self.at(nodes - offset) / weights.sum()
 
+    def rows(self, times: Array, weights: Array) -> Array:
+        """Σ_i weights[n, i] ℓ_j(times[n, i]), as [n, point]."""
+        count, (owners, places) = len(times), np.nonzero(weights)
+        summing = sparse.csr_array((weights[owners, places], (owners, np.arange(len(owners)))), (count, len(owners)))
+        return (summing @ self.at(times[owners, places])).toarray()
+
     def survival(self, law: Law, offset: float) -> Array:
         """The L² projection of P(X - offset > t) on the cardinal functions, the last left out so that it ends at 0.
 

@@ -21,13 +21,14 @@ import numpy as np
 
 from uline.numerics.arrays import Array
 from uline.solvers.lowrank import bases, cost
-from uline.solvers.lowrank.arrivals import Arrival, ArrivalBuilder
+from uline.solvers.lowrank.arrivals import Arrival, ArrivalBuilder, AtomicArrivalBuilder
 from uline.solvers.lowrank.bases import Basis
-from uline.solvers.lowrank.lattice import Indices, Lattice
+from uline.solvers.lowrank.lattice import Indices
 from uline.solvers.lowrank.levels import Level
-from uline.solvers.lowrank.offsets import ShiftedTour
-from uline.solvers.lowrank.parameters import BASES, LATTICE, LEVELS, SLOPES
+from uline.solvers.lowrank.offsets import ShiftedTime, ShiftedTour
+from uline.solvers.lowrank.parameters import BASES, LATTICE, LEVELS, OFFSETS, SLOPES
 from uline.solvers.lowrank.pilot import TYPICAL, Pilot, age_weights, envelope
+from uline.solvers.lowrank.spacing import Mesh
 from uline.solvers.lowrank.train import Train, marginals
 
 
@@ -64,12 +65,13 @@ class ReducedModel:
     """
 
     def __init__(
-        self, tour: ShiftedTour, lattice: Lattice, level: Level, for_slopes: bool = False, waits: Array | None = None
+        self, tour: ShiftedTour, mesh: Mesh, level: Level, for_slopes: bool = False, waits: Array | None = None
     ) -> None:
+        lattice, self.blurs, _ = mesh
         self.tour, self.lattice, self.level, self._for_slopes = tour, lattice, level, for_slopes
-        self.work = cost.work_of_model(len(tour), lattice.size)
+        self.work = mesh.work + cost.work_of_model(len(tour), lattice.size)
         self.dropped = 0.0
-        self.builder = ArrivalBuilder(lattice, tour.is_aligned)
+        self.builder = AtomicArrivalBuilder(lattice) if tour.is_atomic else ArrivalBuilder(lattice, tour.is_aligned)
         self.arrivals = [self.builder.arrival(*pair) for pair in zip(tour.visits, tour.most_waits > 0, strict=True)]
         pilot = Pilot(lattice, self.arrivals, waits)
         self.scale = self._scale(pilot.laws[:, TYPICAL])
@@ -96,11 +98,12 @@ class ReducedModel:
         return [change.T @ core for change, core in zip(changes, train, strict=True)]
 
     def _scale(self, typical: Array) -> float:
-        """The root mean square, over the steps, of E |T - E T|."""
-        points = self.lattice.points
+        """The root mean square, over the steps, of E |T - E T|. A jam counts as a step of two cycles, however long."""
+        points = np.minimum(self.lattice.points, BASES.longest_ordinary_step * self.tour.at_means)
         deviations = np.abs(typical * (points - (typical @ points)[:, None])).sum(1)
         first_width = float(self.lattice.widths[1 + len(LATTICE.near_zero)])  # beyond the extra points near 0
-        return max(float(np.sqrt(np.mean(deviations**2))), BASES.least_scale * first_width)
+        least = BASES.least_atomic_scale * points[-1] if self.tour.is_atomic else BASES.least_scale * first_width
+        return max(float(np.sqrt(np.mean(deviations**2))), least)
 
     def _most_waiting_beyond(self) -> Array:
         """Σ_k E max(I_k - t, 0) at each point t: the most waiting that can hang on how far a step outlasts t."""
@@ -118,6 +121,7 @@ class ReducedModel:
             return np.array([chances.argmax()])
         first, last = np.flatnonzero(mattering)[[0, -1]]
         spare = BASES.spare_nodes_for_slopes if self._for_slopes else BASES.spare_nodes
+        first = max(first - (self._for_slopes and self.tour.is_atomic), 0)  # there times are shortened too
         return np.arange(first, min(last + 1 + spare, len(mattering)))
 
     def _add_steps(self, pilot: Pilot) -> None:
@@ -125,7 +129,7 @@ class ReducedModel:
         count, points = len(self.tour), self.lattice.size
         nodes = [self._nodes(laws) for laws in pilot.laws]
         node_roots = [np.sqrt(lumped(*pair)) for pair in zip(pilot.step_weights(), nodes, strict=True)]
-        distinct = {own.tobytes(): own for own in nodes}
+        distinct = {own.tobytes(): own for own in nodes if count > 2}
         shifting = {key: self.lattice.shifting(own) for key, own in distinct.items()}
         ageing = [[np.empty(0)] * (count - 1) for _ in range(count)]  # [step][place], filled machine by machine
 
@@ -142,14 +146,15 @@ class ReducedModel:
                 if place == machine:
                     self.lap_bases.append(basis)
                 step = (machine - 1 - place) % count  # that brings the machine to this place
-                shifted = shifting[nodes[step].tobytes()] @ basis.functions
-                shifted = shifted.reshape(points, len(nodes[step]), -1)  # [age before, node, function after]
                 if place == count - 2:  # the machine has just been started, so its age before is 0
-                    matrices = shifted[0, :, :, None]
+                    matrices = basis.functions[nodes[step], :, None]
                 else:
+                    shifted = shifting[nodes[step].tobytes()] @ basis.functions
+                    shifted = shifted.reshape(points, len(nodes[step]), -1)  # [age before, node, function after]
                     snapshots = shifted[:, :, 1:] * (node_roots[step][:, None] / basis.scales[1:])
                     basis = self._basis(snapshots.reshape(points, -1), weights[place + 1], typical[place + 1], strength)
                     matrices = (shifted.reshape(points, -1).T @ basis.dual.T).reshape(*shifted.shape[1:], -1)
+                    self.work += cost.work_of_ageing(shifted, basis.size)
                 ageing[step][place] = np.ascontiguousarray(matrices)
 
     def _basis(self, snapshots: Array, weights: Array, typical: Array, strength: float) -> Basis:
@@ -162,6 +167,8 @@ class ReducedModel:
         """What a visit reads, and for slopes also how that changes with the mean processing time."""
         visit = self.tour.visits[machine]
         snapshots = self._read_at_visit(self.arrivals[machine], nodes)
+        if self.tour.has_points_on_atoms:
+            return np.c_[snapshots, self._age_steps(visit.processing)]
         # The basis of a time with atoms is rich enough as it is to tell that change.
         if not self._for_slopes or not self.tour.most_waits[machine] or visit.processing.has_atoms():
             return snapshots
@@ -174,6 +181,12 @@ class ReducedModel:
         longer = builder.arrival(visit._replace(processing=visit.processing.stretched(delta)))
         change = self._read_at_visit(longer, nodes) - self._read_at_visit(builder.arrival(visit), nodes)
         return np.c_[snapshots, change * (BASES.slope_weight * norm(snapshots) / (norm(change) or 1))]
+
+    def _age_steps(self, processing: ShiftedTime) -> Array:
+        """1(a ≤ t) P(I ≥ t) for each point t. Where ages have atoms, the wait's distribution needs each told apart."""
+        points = self.lattice.points
+        not_yet_done = processing.law.sf((points + processing.offset) * (1 - OFFSETS.past_jump))
+        return np.triu(np.tile(not_yet_done, (len(points), 1))) * (BASES.age_step_weight / math.sqrt(len(points)))
 
     def _read_at_visit(self, arrival: Arrival, nodes: Indices) -> Array:
         """As functions of age: P(T ≤ t_q) at each node, the mean wait, and the chance of a wait.

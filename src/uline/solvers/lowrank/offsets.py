@@ -10,7 +10,8 @@ at 0, a constant worker takes no time at all, and a machine whose shifted time i
 
 A *kink* is a time at which a survival function is not smooth: an atom, or an end or corner of a density. Where the
 worker's times have a density, convolution with it smooths the law of the ages. Where none has, ages have atoms that
-meet the kinks, and the lattice must be *aligned*: its spacing then divides a common unit of all the kinks.
+meet the kinks, and the lattice must have points on both. It is *aligned* if its spacing divides a common unit of all
+the kinks. Where there is no such unit, or no density at all, it is *atomic*: its points are the atoms themselves.
 """
 
 import math
@@ -25,6 +26,7 @@ from uline.model import Station
 from uline.model.laws import Constant, Law
 from uline.numerics.arrays import Array
 from uline.numerics.common_unit import common_unit
+from uline.numerics.quadrature import Rule
 from uline.solvers.lowrank.parameters import OFFSETS
 
 
@@ -38,6 +40,12 @@ class ShiftedTime(NamedTuple):
     def mean(self) -> float:
         return self.law.mean - self.offset
 
+    @property
+    def atoms(self) -> Rule:
+        """The values that have chances of their own, ascending."""
+        values, chances = self.law.pieces.atoms
+        return Rule(values - self.offset, chances)
+
     def kinks(self) -> Array:
         """The positive kinks."""
         kinks = self.law.kinks() - self.offset
@@ -50,6 +58,10 @@ class ShiftedTime(NamedTuple):
     def sf_past_jumps(self, times: Array) -> Array:
         """P(X - offset > t), where a t that is at a jump but for roundoff counts as at it."""
         return self.law.sf((times + self.offset) * (1 + OFFSETS.past_jump))
+
+    def scaled(self, factor: float) -> "ShiftedTime":
+        """factor × (X - offset)."""
+        return ShiftedTime(self.law.scaled(factor), factor * self.offset)
 
     def stretched(self, extra: float) -> "ShiftedTime":
         """This time with a mean greater by `extra`: of the same shape, or constant if it was 0."""
@@ -80,7 +92,7 @@ class ShiftedTour:
     def of(cls, stations: Sequence[Station]) -> "ShiftedTour":
         """The tour of these stations, aligned where that is needed and possible."""
         unaligned = cls(_visits(stations, _least))
-        if not unaligned.has_unsmoothed_jumps:
+        if not unaligned.has_unsmoothed_jumps or unaligned.is_discrete:
             return unaligned
         unit = _unit_of_kinks(cls(_visits(stations, _first_kink)), unaligned)
         return unaligned if unit is None else cls(_visits(stations, partial(_whole_units, unit)), unit)
@@ -92,6 +104,18 @@ class ShiftedTour:
     def is_aligned(self) -> bool:
         """Whether the lattice is to have a point on every kink."""
         return self.unit is not None
+
+    @cached_property
+    def is_atomic(self) -> bool:
+        """Whether the lattice is to consist of the atoms. Light ones beside a density are better left blurred."""
+        if self.is_aligned or not self.has_unsmoothed_jumps:
+            return False
+        return any(time.atoms.weights.sum() > OFFSETS.mostly_atoms for time in self.awaited)
+
+    @property
+    def has_points_on_atoms(self) -> bool:
+        """Whether jumps are summed as they are, and not projected on smooth functions."""
+        return self.is_aligned or self.is_atomic
 
     @cached_property
     def worker_times(self) -> list[ShiftedTime]:
@@ -108,6 +132,12 @@ class ShiftedTour:
         """The cycle time with every time at its mean: a lower bound, and the unit of relative errors."""
         machines = (visit.processing.law.mean + visit.operation.law.mean for visit in self.visits)
         return max(self.busy_time, *machines)
+
+    @cached_property
+    def last_ages(self) -> Array:
+        """For each machine, the age by which it has finished, but for a negligible chance."""
+        times = (visit.processing for visit in self.visits)
+        return np.array([max(time.law.span(OFFSETS.negligible_wait)[1] - time.offset, 0.0) for time in times])
 
     @cached_property
     def most_waits(self) -> Array:
@@ -177,5 +207,4 @@ def _unit_of_kinks(from_kinks: ShiftedTour, from_least: ShiftedTour) -> float | 
         reach = max(reach, mattering.max(initial=0))
     longest = max(own.max(initial=0) for own in kinks)
     kinks += [time.kinks()[time.kinks() < longest] for time in from_kinks.worker_times]
-    most_units = OFFSETS.most_discrete_units if from_least.is_discrete else OFFSETS.most_units
-    return common_unit(np.concatenate(kinks), int(most_units * longest / reach))
+    return common_unit(np.concatenate(kinks), int(OFFSETS.most_units * longest / reach))

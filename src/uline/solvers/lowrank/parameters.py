@@ -24,9 +24,9 @@ class OffsetParameters:
     never: float = 1e-11  # the chance that a worker's time is below its offset. It limits the digits. [calibrated]
     negligible_wait: float = 1e-15  # a machine that can cause no more waiting causes none. [derived]
     same_time: float = 1e-12  # of the offset: a kink this near to it is at it, but for roundoff. [derived]
-    past_jump: float = 1e-13  # by this share a time is moved beyond a jump that roundoff may hide. [derived]
+    past_jump: float = 1e-11  # by this share a time is moved beyond a jump that roundoff may hide. [derived]
     most_units: int = 96  # up to the last kink, for an aligned lattice. More would leave no room to subdivide
-    most_discrete_units: int = 256  # likewise where no time has a density, so that nothing is subdivided
+    mostly_atoms: float = 0.5  # a time with more than this chance in atoms smooths nothing, and is not smooth itself
 
 
 @dataclass(frozen=True)
@@ -67,10 +67,11 @@ class LatticeParameters:
 
     order: int = 10  # points of a stencil. More converge faster on smooth laws, and oscillate further near a jump
     aligned_order: int = 6  # on an aligned lattice, where functions have kinks at the points
-    discrete_order: int = 2  # where every time falls on a point, so that nothing is interpolated. [derived]
+    atomic_order: int = 2  # on an atomic lattice: only linear interpolation does not oscillate at kinks. [derived]
     near_zero: tuple[float, ...] = (0.15, 0.5)  # of the first cell: points that keep one-sided stencils conditioned
     panel_order: int = 8  # Gauss-Legendre nodes on a cell: exact to degree 15, so nearly for two cardinals' product
     law_order: int = 10  # nodes for a cardinal function times a density
+    atomic_law_order: int = 3  # nodes of a density on a cell of an atomic lattice, whose own error is far greater
     moment_order: int = 6  # nodes for a quadratic times a density
     least_curvature: float = 1e-9  # of a stencil's coordinate, which is then linear but never 0 / 0. [derived]
     least_weight: float = 1e-14  # a smaller value of a cardinal function is roundoff, and is not stored. [derived]
@@ -91,7 +92,6 @@ class SpacingParameters:
     most_cells: int = 64  # that the first level spends on the way to any one bend. [calibrated]
     least_width: float = 1e-5  # of the greatest mean wait: no bend is taken to be narrower. [calibrated]
     unsmoothed_cells: float = 12  # up to the last kink, for jumps that have no width since nothing smooths them
-    mostly_atoms: float = 0.5  # a worker's time with more than this chance in atoms smooths nothing
     steep_flank: float = 0.5  # of the bulk: a narrower lower flank is a kink of its own
     smoothed_jump_width: float = 1.4  # of a jump convolved with a worker's time, in that time's standard deviations
     gradual_onset: float = 0.04  # of the mean: a density that stays negligible for so long sets in smoothly
@@ -104,6 +104,23 @@ class SpacingParameters:
     far_tail: float = 1e-18  # the search for the lattice's end starts from this quantile, [derived]
     end_ratio: float = 0.9  # and goes down by this factor, so that the end is at most a tenth too far,
     end_trials: int = 200  # so many times: nine orders of magnitude. [derived]
+
+
+@dataclass(frozen=True)
+class AtomParameters:
+    """The atomic lattice, and the simulation that finds its points. [by hand]"""
+
+    first_points: int = 24
+    points_ratio: float = 1.5  # from level to level. Linear interpolation then gains 1.5², about a factor of two
+    laps_a_point: float = 0.5  # more laps for a finer lattice, since nearly tied machines drift by one tick a lap
+    most_values: int = 500_000  # ages that are recorded: a tenth of a second to sort
+    pairs_of_copies: tuple[int, int] = (2, 128)  # the fewest and the most, whatever that allows
+    tempering: float = 0.25  # the power of the chances. It turns one in a million into one in thirty
+    tempered_share: float = 0.02  # of the weight, so that rare values get points only after the likely ones
+    spare_points: int = 8  # random values,
+    spare_weight: float = 1e-5  # each so light that it does not crowd out a true atom
+    neighbour_step: float = 3e-4  # from an atom to its neighbours: below a reading's last digit, above a basis's cut
+    neighbour_weight: float = 0.3  # of the atom's own
 
 
 @dataclass(frozen=True)
@@ -126,10 +143,13 @@ class BasisParameters:
     fluctuation_power: float = 0.25  # beyond `short_line` it falls with this power of K, or products grow. [fitted]
     wait_weight: float = 0.5  # of the mean wait, beside the distribution function of the step's time
     chance_weight: float = 0.2  # of the chance of a wait
+    age_step_weight: float = 0.2  # of the distribution function of the age, where it has atoms
     slope_weight: float = 0.3  # of how all these change with the mean processing time, where slopes are wanted
     spare_nodes: int = 1  # beyond the last that matters, to take the mass of all longer steps
     spare_nodes_for_slopes: int = 4  # since a slope moves mass to longer steps
     least_scale: float = 0.25  # of the lattice's first width: the least time scale, for a line that hardly varies
+    least_atomic_scale: float = 0.02  # likewise on an atomic lattice, as a share of the ordinary ages' range
+    longest_ordinary_step: float = 2  # cycles. A longer step leaves every machine done, so its length tells nothing
     least_age_weight: float = 1e-2  # of the level's tail: ages with less weight are left out of the SVD
     gram_floor: float = 4e-8  # the least singular value that a Gram matrix resolves: a few √ε. [derived]
     svd_floor: float = 1e-14  # likewise for the SVD itself. [derived]
@@ -201,6 +221,8 @@ class RefinementParameters:
     bounds_roundoff: float = 1e-15  # of the elementary bounds, where they set the error. [derived]
     cheap_level: float = 0.1  # work. Where a level costs less, three levels that agree are checked by a fourth
     long_line: int = 20  # machines. So they are on a longer line, whose first levels are the roughest. [fitted]
+    polishing_work: float = 6.0  # up to which levels go on beyond the tolerance, for a figure that is still rough,
+    polishing_gain: float = 0.7  # while two of them cut its error by this factor. [both by hand]
 
     # A level is iterated only as far as its own error warrants. [by hand]
     share_of_wanted: float = 0.03  # of the error wanted in the end, or, if that is more,
@@ -213,9 +235,10 @@ class RefinementParameters:
 class FigureParameters:
     """The errors of the other figures. [tested]"""
 
-    tie_margin: float = 3  # the share of all waiting in doubt at a machine is  error / (this × (idle - error))
-    sd_agreement: float = 2e-3  # two levels must agree on the gap's variance to this, or the sd is not given,
-    sd_agreement_in_tols: float = 10  # or to so many times the tolerance if that is looser
+    tie_margin: float = 3  # the share of all waiting in doubt at a machine is  error / (this × its idle time)
+    most_laps_to_settle: float = 1e9  # where machines tie for good. Roundoff times this is still a small error
+    atomic_change_factor: float = 2  # on an atomic lattice, times the greatest change of a wait's distribution
+    tied_variance_factor: float = 2  # times the variances of all times: what the gap's can be, whoever is waited for
     clock_scale: float = 2  # the clock's unit is  this × √K × scale,  about a lap's deviation. [by hand]
     clock_ranks: int = 2  # that the train gains for the clock. [by hand]
     before_point: float = 1e-9  # distributions are also compared this share before each point, where a jump may be
@@ -228,15 +251,19 @@ class SlopeParameters:
     """The adjoint iteration, and the error of the slopes. [tested]"""
 
     difference_step: float = 1e-3  # of the least positive point, or of a lesser mean. Its square is left. [derived]
+    atomic_step: float = 1e-7  # on an atomic lattice, where tables are piecewise linear: √roundoff. [derived]
     epsilon: float = 1e-7  # in the train of 1 + ε h, per scale: near the root of the unit roundoff. [derived]
     finest: float = 1e-6  # what these two leave. [derived]
     finest_factor: float = 3  # times that is added to every error
     spare_ranks: int = 3  # beyond the stationary trains', which do not show how the law moves. [by hand]
+    atomic_rank_factor: float = 2  # times those: a shifted atom is outside the law's own range. [by hand]
     most_laps: int = 100  # [by hand]
     patience: float = 2  # laps without progress, and one more for each unit of gain, [by hand]
     most_patience: int = 25  # but no more than this however slowly the line mixes. [by hand]
     target_in_errors: float = 30  # slopes are iterated to so many times the cycle time's relative error, [by hand]
+    coarsest: float = 3e-4  # but at least to this, or the iteration alone would leave them rough, [by hand]
     coarse_leeway: float = 3  # and so many times less far at the level before. [by hand]
+    atomic_change_factor: float = 2  # times their change between two levels, where secants enclose them as well
     mismatch_factor: float = 2  # times the relative miss of Euler's identity, Σ mean × slope = c
 
 
@@ -244,6 +271,7 @@ OFFSETS = OffsetParameters()
 LEVELS = LevelParameters()
 LATTICE = LatticeParameters()
 SPACING = SpacingParameters()
+ATOMS = AtomParameters()
 PILOT = PilotParameters()
 BASES = BasisParameters()
 ROUNDING = RoundingParameters()

@@ -9,7 +9,7 @@ elementary bounds. The same loop serves the stationary law and the start-up.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Generic, NamedTuple, TypeVar
 
@@ -19,8 +19,9 @@ from uline.errors import LimitError
 from uline.numerics.arrays import Array
 from uline.numerics.extrapolation import error_per_change, trusted_change
 from uline.runtime import memory
-from uline.solvers.base import Request
+from uline.solvers.base import USEFUL_ERROR, Request
 from uline.solvers.lowrank import cost
+from uline.solvers.lowrank.atom_spacing import AtomSpacing
 from uline.solvers.lowrank.levels import Level
 from uline.solvers.lowrank.model import ReducedModel
 from uline.solvers.lowrank.offsets import ShiftedTour
@@ -28,6 +29,7 @@ from uline.solvers.lowrank.parameters import LATTICE, LEVELS, REFINEMENT, ROUNDI
 from uline.solvers.lowrank.spacing import Spacing
 
 Detail = TypeVar("Detail")
+Figures = TypeVar("Figures")
 
 
 class Target(NamedTuple):
@@ -69,43 +71,44 @@ class Refinement(NamedTuple, Generic[Detail]):
 LevelSolver = Callable[[ReducedModel, SolvedLevel[Detail] | None, Target], SolvedLevel[Detail]]
 
 
-def refine(
+def refinements(
     tour: ShiftedTour, request: Request, solve: LevelSolver[Detail], for_slopes: bool = False
-) -> Refinement[Detail]:
-    """Call ``solve(model, the level before, target)`` at one level after another, until the error is small enough."""
-    spacing = Spacing(tour)
+) -> Iterator[Refinement[Detail]]:
+    """Call ``solve(model, the level before, target)`` at one level after another, until the error is small enough.
+
+    That is the first result, and there always is one. Further ones are finer still, for as long as levels are cheap.
+    """
+    spacing = AtomSpacing(tour, for_slopes) if tour.is_atomic else Spacing(tour)
     floor = REFINEMENT.finest * tour.at_means
     final_error = max(request.tol, REFINEMENT.finest) * tour.at_means
     best: Refinement[Detail] | None = None
     coarse: SolvedLevel[Detail] | None = None
     changes: list[float] = []
     work = level_work = 0.0
+    budget, is_answered = request.budget, False
 
     def next_is_affordable() -> bool:
-        return work + cost.LEAST_GROWTH * level_work <= request.budget
+        return work + cost.LEAST_GROWTH * level_work <= budget
 
     shortfall = "the finest level was reached"
     for number in range(LEVELS.count):
         level = Level.at(number, len(tour))
-        points = spacing.points(level, LATTICE.most_points)
-        if points is None:
-            shortfall = f"its times are too sharp for a lattice of {LATTICE.most_points} points"
-            break
         if number and not next_is_affordable():
             shortfall = "the budget of work was spent"
             break
-        if not memory.fits(_memory(len(tour), len(points), level, coarse)):
+        if (mesh := spacing.mesh(level, LATTICE.most_points)) is None:
+            shortfall = f"its times are too sharp for a lattice of {LATTICE.most_points} points"
+            break
+        if not memory.fits(_memory(len(tour), mesh.lattice.size, level, coarse)):
             shortfall = "a finer level would not fit in memory"
             break
 
-        model = ReducedModel(tour, spacing.lattice(points), level, for_slopes, coarse.waits[-1] if coarse else None)
+        model = ReducedModel(tour, mesh, level, for_slopes, coarse.waits[-1] if coarse else None)
         iteration_error = max(
             REFINEMENT.share_of_wanted * final_error,
             REFINEMENT.share_of_expected * _expected_error(tour, number, changes),
         )
-        fine = _unless_unstable(
-            solve, model, coarse, Target(iteration_error, final_error, request.budget - work - model.work)
-        )
+        fine = _unless_unstable(solve, model, coarse, Target(iteration_error, final_error, budget - work - model.work))
         level_work = model.work + (fine.work if fine else level_work)
         work += level_work
         if fine is None:  # the next level starts afresh
@@ -119,20 +122,43 @@ def refine(
             error += _dropped_by_both(fine, coarse)
             error += REFINEMENT.outside_factor * _outside_bounds(tour, fine.times, error)
         # An earlier level stays the best only while it has the smaller error, and this one does not contradict it.
+        latest = Refinement(fine, coarse, error, error_per_change(spacing.rate), work, None)
         if best is None or error <= best.error or _distance(fine, best.fine) > best.error:
-            best = Refinement(fine, coarse, error, error_per_change(spacing.rate), work, None)
+            best = latest
 
         # The first three levels are the likeliest to agree by chance.
         doubtful = len(changes) == 2 and (level_work < REFINEMENT.cheap_level or len(tour) > REFINEMENT.long_line)
         if error <= request.tol * fine.times.max() and not (doubtful and next_is_affordable()):
-            return best._replace(work=work)
-        if error <= REFINEMENT.at_finest * floor:
+            yield latest
+            budget, is_answered = min(budget, REFINEMENT.polishing_work), True
+            final_error = max(REFINEMENT.expected_ratio * min(final_error, error), floor)
+        elif error <= REFINEMENT.at_finest * floor:
             shortfall = "rounding allows no more digits"
             break
         coarse = fine
     if best is None:
         raise LimitError(f"the method lowrank has no answer for this line: {shortfall}.")
-    return best._replace(work=work, shortfall=shortfall)
+    if not is_answered:
+        yield best._replace(work=work, shortfall=shortfall)
+
+
+def polished(
+    results: Iterator[Refinement[Detail]],
+    figures_of: Callable[[Refinement[Detail]], Figures],
+    roughness: Callable[[Figures], float],
+) -> Figures:
+    """The figures of the first result at which they are of use, or have ceased to gain.
+
+    Where ages have atoms, the cycle time has many digits long before a probability or a slope has two.
+    """
+    seen: list[float] = []
+    for result in results:
+        figures = figures_of(result)
+        seen.append(roughness(figures))
+        gains = len(seen) < 3 or seen[-1] < REFINEMENT.polishing_gain * seen[-3]
+        if seen[-1] <= USEFUL_ERROR or not gains:
+            break
+    return figures
 
 
 def remaining_error(changes: Sequence[float], rate: float) -> float:
@@ -140,6 +166,11 @@ def remaining_error(changes: Sequence[float], rate: float) -> float:
     if len(changes) < 2:
         return math.inf
     return error_per_change(rate) * trusted_change(changes[-REFINEMENT.changes_judged :], rate)
+
+
+def stagnant(dropped: float, before: float) -> float:
+    """A dropped singular value counts in full if it has not fallen, and by a power of its fall otherwise."""
+    return dropped * (dropped / before) ** REFINEMENT.fall_power if dropped < before else dropped
 
 
 def _expected_error(tour: ShiftedTour, number: int, changes: Sequence[float]) -> float:
@@ -166,11 +197,6 @@ def _distance(one: SolvedLevel[Detail], other: SolvedLevel[Detail]) -> float:
 
 def _dropped_by_both(fine: SolvedLevel[Detail], coarse: SolvedLevel[Detail]) -> float:
     """What the change between two levels cannot show, since both leave it out: tails, ranks and basis functions."""
-
-    def stagnant(dropped: float, before: float) -> float:
-        """A dropped singular value counts in full if it has not fallen, and by a power of its fall otherwise."""
-        return dropped * (dropped / before) ** REFINEMENT.fall_power if dropped < before else dropped
-
     model = fine.model
     ranks = stagnant(fine.dropped, coarse.dropped)
     bases = stagnant(model.dropped, coarse.model.dropped)

@@ -9,6 +9,9 @@ A time with the mean m changes only its own visit's mean wait w_k and the law of
 
     ∂c/∂m = (1 for a walk or an operation) + E ∂w_k/∂m + E Σ_q ∂P(T = t_q | a)/∂m × h_{k+1}(the ages plus t_q).
 
+On an atomic lattice the last factor is a secant of h between two points. The waiting is convex in every time, so the
+secants towards a longer and a shorter time enclose the slope, or both of its sides at a tie. Their middle is given.
+
 Rounding is made for trains of mass 1, so h is held as the train of 1 + ε h, with the stationary trains as sketches.
 """
 
@@ -19,14 +22,15 @@ import numpy as np
 
 from uline.numerics.arrays import Array
 from uline.runtime import progress
-from uline.solvers.base import Solution
+from uline.solvers.base import Request, Solution
+from uline.solvers.lowrank import steady, ties
 from uline.solvers.lowrank.arrivals import ArrivalBuilder
 from uline.solvers.lowrank.fixed_point import FixedPoint, LapHistory
 from uline.solvers.lowrank.laps import JUST_STARTED, advance, aged, head_of, lap
 from uline.solvers.lowrank.model import ReducedModel, lumped
-from uline.solvers.lowrank.offsets import ShiftedTime, Visit
+from uline.solvers.lowrank.offsets import ShiftedTime, ShiftedTour, Visit
 from uline.solvers.lowrank.parameters import SLOPES
-from uline.solvers.lowrank.refinement import Refinement, SolvedLevel
+from uline.solvers.lowrank.refinement import Refinement, SolvedLevel, polished
 from uline.solvers.lowrank.rounding import Rounding
 from uline.solvers.lowrank.train import Train, contractions
 
@@ -41,25 +45,38 @@ class Gradient(NamedTuple):
     error: float
 
 
-def refined_gradient(levels: Refinement[FixedPoint], solution: Solution) -> Gradient:
-    """The slopes at the best level. Their error rests on the level before, and on Euler's identity as a second check.
+def with_gradient(tour: ShiftedTour, request: Request) -> tuple[Solution, Gradient]:
+    """The solution and the slopes at the tolerance, or beyond it if the slopes are still rough there."""
+    known: dict[int, Gradient] = {}
+
+    def at(level: SolvedLevel[FixedPoint], target: float) -> Gradient:
+        if (number := level.model.level.number) not in known:
+            known[number] = _gradient(level, target)
+        return known[number]
+
+    def both(levels: Refinement[FixedPoint]) -> tuple[Solution, Gradient]:
+        solution = steady.solution(tour, request, levels)
+        target = np.clip(SLOPES.target_in_errors * solution.error / solution.cycle_time, SLOPES.finest, SLOPES.coarsest)
+        fine = at(levels.fine, target)
+        if levels.coarse is None:
+            return solution, Gradient(fine.slopes, max(1.0, float(np.abs(fine.slopes).max())))
+        return solution, _judged(levels, solution, fine, at(levels.coarse, SLOPES.coarse_leeway * target))
+
+    return polished(steady.stationary(tour, request, for_slopes=True), both, lambda found: found[1].error)
+
+
+def _judged(levels: Refinement[FixedPoint], solution: Solution, fine: Gradient, coarse: Gradient) -> Gradient:
+    """The error rests on the level before, on ties, and on Euler's identity as a second check.
 
     Scaling all times scales the cycle time, so Σ mean × slope = c.
     """
-    model, stationary = levels.fine.model, levels.fine.detail
-    target = max(SLOPES.target_in_errors * solution.error / solution.cycle_time, SLOPES.finest)
-    fine = _gradient(levels.fine, target)
-    if levels.coarse is None:
-        return Gradient(fine.slopes, max(1.0, float(np.abs(fine.slopes).max())))
-    coarse = _gradient(levels.coarse, SLOPES.coarse_leeway * target)
+    tour = levels.fine.model.tour
+    per_change = SLOPES.atomic_change_factor if tour.is_atomic else levels.error_per_change
     change = np.abs(fine.slopes - coarse.slopes).max()
-
-    means = np.array([[time.law.mean for time in visit] for visit in model.tour.visits])
+    means = np.array([[time.law.mean for time in visit] for visit in tour.visits])
     mismatch = abs(np.sum(means * fine.slopes) / solution.cycle_time - 1)
-    if model.tour.is_discrete:  # its lattice is never refined, and a slope jumps by the chance that two times tie
-        visits = zip(stationary.states, model.steps, model.arrivals, strict=True)
-        mismatch += sum(abs(state @ step.basis.dual @ np.gradient(arrival.chance)) for state, step, arrival in visits)
-    error = levels.error_per_change * change + SLOPES.mismatch_factor * mismatch + fine.error
+    in_doubt = ties.shares_in_doubt(tour, solution.cycle_time, solution.error).max()
+    error = per_change * change + SLOPES.mismatch_factor * mismatch + fine.error + in_doubt
     return Gradient(fine.slopes, float(error + SLOPES.finest_factor * SLOPES.finest))
 
 
@@ -75,21 +92,23 @@ def _gradient(level: SolvedLevel[FixedPoint], target: float) -> Gradient:
         trains.append(train)
         states.append(state)
     sketches = []
+    growth = SLOPES.atomic_rank_factor if model.tour.is_atomic else 1
     for train in trains[:-1]:
-        ranks = [len(core) + SLOPES.spare_ranks for core in train[1:]]
+        ranks = [round(growth * len(core)) + SLOPES.spare_ranks for core in train[1:]]
         sketches.append(rounding.widened(train, [core.shape[1] for core in train], ranks))
-    builder = ArrivalBuilder(model.lattice, aligned=False)
-    derivatives = [_step_derivatives(model, builder, index) for index in range(count)]
+    builder = model.builder if model.tour.is_atomic else ArrivalBuilder(model.lattice, aligned=False)
+    signs = (1, -1) if model.tour.is_atomic else (1,)
+    derivatives = [np.array([_step_derivatives(model, builder, at, sign) for sign in signs]) for at in range(count)]
 
     adjoint, history = model.typical_train(), LapHistory(model)  # as a function, that train is 1
-    slopes = np.zeros((count, len(Visit._fields)))
+    slopes = np.zeros((len(signs), count, len(Visit._fields)))
     patience = min(round(SLOPES.patience + stationary.gain), SLOPES.most_patience)
     changes: list[float] = []
     while len(changes) < SLOPES.most_laps:
         progress.report(f"low rank: slopes, lap {len(changes) + 1}")
-        start, effects = adjoint, np.empty((count, DELAY + 1))
+        start, effects = adjoint, np.empty((len(signs), count, DELAY + 1))
         for index in reversed(range(count)):
-            effects[index] = _effects(model, index, trains[index], adjoint, derivatives[index])
+            effects[:, index] = _effects(model, index, trains[index], adjoint, derivatives[index])
             stacks = _step_back(model, index, adjoint, states[index])
             adjoint = rounding.with_sketch(np.ones((stacks[0].shape[1], 1)), stacks, sketches[index])
         before, slopes = slopes, _slopes(model, effects)
@@ -100,7 +119,7 @@ def _gradient(level: SolvedLevel[FixedPoint], target: float) -> Gradient:
             break
         history.add(start, adjoint)
         adjoint = history.mixture(rounding, sketches[0])
-    return Gradient(slopes, error)
+    return Gradient(slopes.mean(0), error + float(np.ptp(slopes, axis=0).max()) / 2)
 
 
 def _step_back(model: ReducedModel, index: int, adjoint: Train, state: Array) -> list[Array]:
@@ -119,27 +138,38 @@ def _step_back(model: ReducedModel, index: int, adjoint: Train, state: Array) ->
     return stacks
 
 
-def _step_derivatives(model: ReducedModel, builder: ArrivalBuilder, index: int) -> Array:
-    """[perturbation, function, node]: the derivative of a step's `time_law`, with its `wait` as one more node."""
-    visit, step = model.tour.visits[index], model.steps[index]
+def _step_derivatives(model: ReducedModel, builder: ArrivalBuilder, index: int, sign: int) -> Array:
+    """[perturbation, function, node]: the derivative of a step's `time_law`, with its `wait` as one more node.
+
+    It is taken towards a longer time with the sign 1, and towards a shorter with -1.
+    """
+    tour, step = model.tour, model.steps[index]
+    visit = tour.visits[index]
 
     def tables(changed: Visit) -> Array:
-        arrival = builder.arrival(changed, bool(model.tour.most_waits[index]))
+        arrival = builder.arrival(changed, bool(tour.most_waits[index]))
         return step.basis.dual @ np.c_[lumped(arrival.step, step.nodes), arrival.wait]
 
     def derivative(name: str, lengthened: Callable[[float], ShiftedTime]) -> Array:
         """By the one-sided difference of second order, (4 f(δ) - f(2δ) - 3 f(0)) / 2δ."""
-        delta = SLOPES.difference_step * min(model.lattice.points[1], getattr(visit, name).law.mean or np.inf)
+        mean = getattr(visit, name).law.mean or np.inf
+        if tour.is_atomic:
+            delta = sign * SLOPES.atomic_step * min(tour.at_means, mean / SLOPES.difference_step)
+        else:
+            delta = sign * SLOPES.difference_step * min(model.lattice.points[1], mean)
         once, twice = (tables(visit._replace(**{name: lengthened(extra)})) for extra in (delta, 2 * delta))
         return (4 * once - twice - 3 * unchanged) / (2 * delta)
 
+    def of_worker(name: str, time: ShiftedTime) -> Array:
+        """Of the part beyond the offset. `_slopes` adds the offset's."""
+        if time.law.is_constant:
+            return np.zeros_like(unchanged)
+        return derivative(name, lambda extra: time.scaled(1 + extra / time.law.mean))
+
     unchanged = tables(visit)
     delay = derivative("processing", visit.processing.delayed)
-    # To stretch a constant processing time is to delay it. A constant walk or operation is left to `_slopes`.
-    stretches = [
-        delay if time.law.is_constant else derivative(name, time.stretched) for name, time in visit._asdict().items()
-    ]
-    return np.array([*stretches, delay])
+    stretch = delay if visit.processing.law.is_constant else derivative("processing", visit.processing.stretched)
+    return np.array([of_worker("walk", visit.walk), stretch, of_worker("operation", visit.operation), delay])
 
 
 def _effects(model: ReducedModel, index: int, train: Train, adjoint: Train, derivatives: Array) -> Array:
@@ -152,15 +182,18 @@ def _effects(model: ReducedModel, index: int, train: Train, adjoint: Train, deri
 
 
 def _slopes(model: ReducedModel, effects: Array) -> Array:
-    """From the effects on the waiting, as [machine, perturbation]. A worker's time also adds to the lap itself.
+    """From the effects on the waiting, as [sign, machine, perturbation]. A worker's time also adds to the lap itself.
 
-    To lengthen a constant one is to shorten by as much the processing of every machine that runs meanwhile.
+    To lengthen its offset is to shorten by as much the processing of every machine that runs meanwhile.
     """
-    slopes, delays = effects[:, :DELAY].copy(), effects[:, DELAY]
-    slopes[:, [WALK, OPERATION]] += 1
-    for index, visit in enumerate(model.tour.visits):
-        if visit.walk.law.is_constant:
-            slopes[index, WALK] = 1 - delays.sum()
-        if visit.operation.law.is_constant:
-            slopes[index, OPERATION] = 1 - delays.sum() + delays[index]
+    slopes, delays = effects[..., :DELAY].copy(), effects[::-1, :, DELAY]
+    all_delays = delays.sum(1)
+    for index, (walk, _, operation) in enumerate(model.tour.visits):
+        slopes[:, index, WALK] += 1 - _share_of_offset(walk) * all_delays
+        slopes[:, index, OPERATION] += 1 - _share_of_offset(operation) * (all_delays - delays[:, index])
     return slopes
+
+
+def _share_of_offset(time: ShiftedTime) -> float:
+    """In the mean. A time of 0 grows as a constant."""
+    return time.offset / time.law.mean if time.law.mean else 1.0

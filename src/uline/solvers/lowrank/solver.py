@@ -58,7 +58,7 @@ class LowRankSolver(Solver):
         if (tour := _coupled_tour(line)) is None:
             return decoupled.solution(_stations(line), request)
         with one_blas_thread():
-            return steady.solution(tour, request, steady.stationary(tour, request))
+            return steady.long_run(tour, request)
 
     def transient(self, line: Line, cycles: int, request: Request) -> Laps:
         from uline.solvers.lowrank import decoupled, startup
@@ -71,7 +71,7 @@ class LowRankSolver(Solver):
             return startup.first_laps(tour, cycles, request)
 
     def sensitivity(self, line: Line, request: Request) -> tuple[Solution, Slopes]:
-        from uline.solvers.lowrank import decoupled, slopes, steady
+        from uline.solvers.lowrank import decoupled, slopes
 
         if line.is_constant:
             return self.if_constant.sensitivity(line, request)
@@ -79,9 +79,7 @@ class LowRankSolver(Solver):
             solution, gradient = decoupled.solution(_stations(line), request), decoupled.gradient(_stations(line))
         else:
             with one_blas_thread():
-                levels = steady.stationary(tour, request, for_slopes=True)
-                solution = steady.solution(tour, request, levels)
-                gradient = slopes.refined_gradient(levels, solution)
+                solution, gradient = slopes.with_gradient(tour, request)
         walk_to, processing, operation = gradient.slopes.T
         found = Slopes("estimated", processing, operation, np.roll(walk_to, -1), gradient.error)
         return solution, found.before_time_factor(line.factors[0])

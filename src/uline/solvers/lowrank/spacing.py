@@ -23,7 +23,7 @@ from uline.numerics.arrays import Array
 from uline.solvers.lowrank.lattice import Lattice
 from uline.solvers.lowrank.levels import Level
 from uline.solvers.lowrank.offsets import ShiftedTime, ShiftedTour
-from uline.solvers.lowrank.parameters import LATTICE, LEVELS, REFINEMENT, SPACING
+from uline.solvers.lowrank.parameters import LATTICE, LEVELS, OFFSETS, REFINEMENT, SPACING
 
 
 class Bend(NamedTuple):
@@ -32,6 +32,14 @@ class Bend(NamedTuple):
     age: float
     width: float
     gibbs: float  # the reach of its Gibbs oscillation: 1 for a jump, less for a corner, 0 for a smooth bend
+
+
+class Mesh(NamedTuple):
+    """A level's lattice."""
+
+    lattice: Lattice
+    blurs: Array  # [machine]: the greatest jump in the distribution of its wait that the lattice cannot place
+    work: float = 0.0  # that finding it took
 
 
 class Spacing:
@@ -59,10 +67,14 @@ class Spacing:
 
         # What is narrower than the lattice can afford is left unresolved.
         least_widths = np.maximum(self._ages / SPACING.most_cells, SPACING.least_width * tour.most_waits.max())
-        unsmoothed_width = self._last_kink / SPACING.unsmoothed_cells
+        # A jump that nothing smooths has no width of its own. A jam's must not set that of the ordinary times.
+        unsmoothed_width = np.clip(self._ages, min(self._last_kink, tour.at_means), None) / SPACING.unsmoothed_cells
         self._widths = np.maximum(np.where(widths > 0, widths, unsmoothed_width), least_widths)
         self._gentle = (self._widths <= SPACING.gentle_width * added_widths) & _has_smooth_worker(tour)
         unresolved = (widths < REFINEMENT.unresolved_width * least_widths) & (self._ages > 0)
+
+        of_jumps = 0.0 if tour.has_unsmoothed_jumps else smoothing
+        self._blurs = np.array([_blurred(visit.processing, of_jumps) for visit in tour.visits])
 
         if not tour.is_aligned and (tour.has_unsmoothed_jumps or unresolved.any()):
             self.rate = REFINEMENT.unresolved_rate
@@ -71,7 +83,15 @@ class Spacing:
         else:
             self.rate = REFINEMENT.smooth_rate
 
-    def points(self, level: Level, most: int) -> Array | None:
+    def mesh(self, level: Level, most: int) -> Mesh | None:
+        """None if the level needs over `most` points."""
+        if (points := self._points(level, most)) is None:
+            return None
+        if self.tour.is_aligned:
+            return Mesh(Lattice(points, LATTICE.aligned_order, tapered=True), np.zeros(len(self.tour)))
+        return Mesh(Lattice(points, LATTICE.order), self._blurs)
+
+    def _points(self, level: Level, most: int) -> Array | None:
         """From 0 to half a stencil beyond the age by which every machine has finished. None if that is over `most`."""
         tour, spacing = self.tour, self._first_spacing(level)
         finished = [_finished_by(time, level.tail * tour.at_means) for time in tour.awaited]
@@ -87,12 +107,6 @@ class Spacing:
             points.append(points[-1] + spacing)
             beyond_end += points[-1] > end
         return np.array(points)
-
-    def lattice(self, points: Array) -> Lattice:
-        """The lattice on these points."""
-        if not self.tour.is_aligned:
-            return Lattice(points, LATTICE.order)
-        return Lattice(points, LATTICE.discrete_order if self.tour.is_discrete else LATTICE.aligned_order, tapered=True)
 
     def _at_bends(self, level: Level) -> Array:
         """The spacing at each bend. One that a smooth density dominates converges faster, so it shrinks less."""
@@ -114,8 +128,6 @@ class Spacing:
         unit = self.tour.unit
         if unit is None:
             return self._wanted(level, 0.0)
-        if self.tour.is_discrete:  # every age is a multiple of the unit, so this lattice is exact
-            return unit
         divisions = math.ceil(unit / self._wanted(Level.at(0), 0.0))
         for _ in range(level.number):
             divisions = max(divisions + 1, round(divisions / LEVELS.fineness_ratio))
@@ -123,9 +135,9 @@ class Spacing:
 
 
 def _bends(time: ShiftedTime) -> list[Bend]:
-    """The last jump of a processing time, and of each of its densities the two flanks and the last corner."""
+    """The jumps of a processing time, and of each of its densities the two flanks and the last corner."""
     atoms, parts = time.law.pieces
-    bends = [Bend(age, 0.0, SPACING.jump_gibbs) for age in atoms.nodes[-1:] - time.offset if age > 0]
+    bends = [Bend(age, 0.0, SPACING.jump_gibbs) for age in atoms.nodes - time.offset if age > 0]
     for _, shift, density in parts:
         outer, inner = (np.add(density.span(tail), shift - time.offset) for tail in SPACING.flank_tails)
         bends.append(Bend(inner[0], inner[0] - outer[0], 0.0))
@@ -134,6 +146,13 @@ def _bends(time: ShiftedTime) -> list[Bend]:
         corners = density.kinks()[-1:] + shift - time.offset
         bends += [Bend(age, corner_width, SPACING.corner_gibbs) for age in corners if age > 0]
     return bends
+
+
+def _blurred(time: ShiftedTime, smoothing: float) -> float:
+    """The greatest atom of a processing time that lies too far out for a lattice to resolve this smoothing there."""
+    values, chances = time.atoms
+    least_widths = values / SPACING.most_cells
+    return float(chances[smoothing < REFINEMENT.unresolved_width * least_widths].max(initial=0))
 
 
 def _smoothing(tour: ShiftedTour) -> tuple[float, bool]:
@@ -152,7 +171,7 @@ def _smoothing(tour: ShiftedTour) -> tuple[float, bool]:
 def _bulk_and_flank(time: ShiftedTime) -> tuple[float, float]:
     """Half the width of the bulk of a worker's time, and the width of its lower flank. Both are σ in a normal law."""
     atoms, parts = time.law.pieces
-    if atoms.weights.sum() > SPACING.mostly_atoms:
+    if atoms.weights.sum() > OFFSETS.mostly_atoms:
         return 0.0, 0.0
     density = max(parts, key=lambda part: part.weight).body
     outer, inner = map(density.span, SPACING.flank_tails)

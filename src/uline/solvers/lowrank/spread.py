@@ -14,18 +14,38 @@ import math
 import numpy as np
 
 from uline.numerics.arrays import Array
+from uline.solvers.lowrank.fixed_point import FixedPoint
 from uline.solvers.lowrank.laps import JUST_STARTED, aged, head_of
 from uline.solvers.lowrank.model import ReducedModel
-from uline.solvers.lowrank.parameters import FIGURES
+from uline.solvers.lowrank.parameters import FIGURES, REFINEMENT
+from uline.solvers.lowrank.refinement import Refinement, stagnant
 from uline.solvers.lowrank.rounding import Rounding
 from uline.solvers.lowrank.train import Train, summed_out
 
 
-def gap_variance(model: ReducedModel, train: Train) -> float:
-    """The variance, given the stationary train between two laps."""
+def gap_sd(levels: Refinement[FixedPoint], in_doubt: float) -> tuple[float, float] | tuple[None, None]:
+    """The sd and its error, from two levels. `in_doubt` is the share of the waiting that ties leave unsettled."""
+    fine, coarse = levels.fine, levels.coarse
+    assert coarse is not None
+    variance, dropped = gap_variance(fine.model, fine.detail.train)
+    coarser, dropped_before = gap_variance(coarse.model, coarse.detail.train)
+    error = levels.error_per_change * abs(variance - coarser)
+
+    # A covariance is the clock's unit times a wait, and is as wrong as that wait.
+    unseen = fine.model.scale * REFINEMENT.dropped_rank_factor * stagnant(dropped, dropped_before)
+    error += 2 * _clock_unit(fine.model) * (unseen + fine.detail.wait_error + levels.error)
+    variances = sum(time.law.var for visit in fine.model.tour.visits for time in visit)
+    error += (FIGURES.tied_variance_factor * in_doubt + REFINEMENT.finest) * variances
+    if not math.isfinite(error):
+        return None, None
+    return math.sqrt(max(variance, 0)), root_error(variance, error)
+
+
+def gap_variance(model: ReducedModel, train: Train) -> tuple[float, float]:
+    """The variance, given the stationary train between two laps; and the greatest singular value that it dropped."""
     count, variance = len(model.steps), 0.0
-    unit = FIGURES.clock_scale * model.scale * math.sqrt(count)  # of the clock
-    rounding = Rounding(model.level._replace(most_rank=model.level.most_rank + FIGURES.clock_ranks))
+    unit = _clock_unit(model)
+    rounding = Rounding(model.level._replace(most_rank=model.level.most_rank + FIGURES.clock_ranks), thorough=True)
     for index, step in enumerate(model.steps):
         visit = model.tour.visits[index]
         head, state = head_of(train)
@@ -52,7 +72,17 @@ def gap_variance(model: ReducedModel, train: Train) -> float:
         ageing.insert(clock - 1, _clock_ageing(deviations / unit, running=index > 0))
         starting = [JUST_STARTED] if index else [JUST_STARTED, JUST_STARTED]  # a machine, and at first the clock too
         train = rounding.after_step(index, weights, aged(ageing, [*train[1:], *starting]))
-    return float(variance)
+    return float(variance), rounding.dropped
+
+
+def root_error(variance: float, error: float) -> float:
+    """The error of an sd, given that of its variance."""
+    variance = max(variance, 0)
+    return error / max(math.sqrt(variance) + math.sqrt(max(variance - error, 0)), math.sqrt(error)) if error else 0.0
+
+
+def _clock_unit(model: ReducedModel) -> float:
+    return FIGURES.clock_scale * model.scale * math.sqrt(len(model.steps))
 
 
 def _clock_ageing(deviations: Array, running: bool) -> Array:

@@ -14,7 +14,7 @@ from uline.solvers.lowrank.laps import JUST_STARTED, aged, head_of, lap, mean_wa
 from uline.solvers.lowrank.model import ReducedModel, lumped
 from uline.solvers.lowrank.offsets import ShiftedTour
 from uline.solvers.lowrank.parameters import ITERATION
-from uline.solvers.lowrank.refinement import Refinement, SolvedLevel, Target, refine
+from uline.solvers.lowrank.refinement import Refinement, SolvedLevel, Target, refinements
 from uline.solvers.lowrank.rounding import Rounding
 from uline.solvers.lowrank.train import Train
 
@@ -23,7 +23,7 @@ _TINY = 1e-300  # keeps 0 / 0 out of a ratio of changes
 
 def first_laps(tour: ShiftedTour, cycles: int, request: Request) -> Laps:
     """Two or more laps, to the tolerance if the budget allows."""
-    levels: Refinement[None] = refine(tour, request, lambda model, _, target: _follow(model, cycles, target))
+    levels: Refinement[None] = next(refinements(tour, request, lambda model, _, aim: _follow(model, cycles, aim)))
     waits = np.clip(levels.fine.waits, 0, tour.most_waits)
     times = tour.busy_time + waits.sum(1)
     clipped = np.abs(times - levels.fine.times).max()

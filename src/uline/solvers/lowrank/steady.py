@@ -5,26 +5,37 @@ gives. Each figure adds what that change cannot show.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from uline.numerics.arrays import Array
 from uline.solvers.base import Figure, Request, Solution
+from uline.solvers.lowrank import ties
 from uline.solvers.lowrank.fixed_point import FixedPoint, iterate
 from uline.solvers.lowrank.model import ReducedModel
 from uline.solvers.lowrank.offsets import ShiftedTour
-from uline.solvers.lowrank.parameters import FIGURES, REFINEMENT
-from uline.solvers.lowrank.refinement import Refinement, SolvedLevel, Target, refine
+from uline.solvers.lowrank.parameters import REFINEMENT
+from uline.solvers.lowrank.refinement import Refinement, SolvedLevel, Target, polished, refinements
 from uline.solvers.lowrank.rounding import Rounding
-from uline.solvers.lowrank.spread import gap_variance
+from uline.solvers.lowrank.spread import gap_sd
 from uline.solvers.lowrank.waits import wait_distributions
 
 StationaryLevel = SolvedLevel[FixedPoint]
 
 
-def stationary(tour: ShiftedTour, request: Request, for_slopes: bool = False) -> Refinement[FixedPoint]:
-    """The stationary law at one level after another."""
-    return refine(tour, request, _solve_level, for_slopes)
+def stationary(tour: ShiftedTour, request: Request, for_slopes: bool = False) -> Iterator[Refinement[FixedPoint]]:
+    """The stationary law at the level that reaches the tolerance, and then at finer ones."""
+    return refinements(tour, request, _solve_level, for_slopes)
+
+
+def long_run(tour: ShiftedTour, request: Request) -> Solution:
+    """The answer at the tolerance, or beyond it if a figure that will be read is still rough there."""
+    wanted = request.figures & {Figure.WAITS, Figure.SD}
+    return polished(
+        stationary(tour, request),
+        lambda levels: solution(tour, request, levels),
+        lambda found: max(map(found.roughness, wanted), default=0.0),
+    )
 
 
 def _solve_level(model: ReducedModel, coarse: StationaryLevel | None, target: Target) -> StationaryLevel:
@@ -32,7 +43,9 @@ def _solve_level(model: ReducedModel, coarse: StationaryLevel | None, target: Ta
     if coarse is None:
         found = iterate(model, model.typical_train(), rounding, target)
     else:
-        found = iterate(model, model.prolonged(coarse.detail.train, coarse.model), rounding, target, coarse.detail.gain)
+        # An iteration that has not yet met a slow mode cannot know of it, so it is told.
+        gain = max(coarse.detail.gain, ties.laps_to_settle(model.tour, coarse.times[0] + coarse.own_error))
+        found = iterate(model, model.prolonged(coarse.detail.train, coarse.model), rounding, target, gain)
         found = found._replace(laps=coarse.detail.laps + found.laps)
     cycle_time = model.tour.busy_time + found.waits.sum()
     below_bound = max(model.tour.at_means - cycle_time - found.error, 0)
@@ -55,16 +68,18 @@ def solution(tour: ShiftedTour, request: Request, levels: Refinement[FixedPoint]
         changes = np.abs(fine.detail.waits - coarse.detail.waits)
         changes = changes + changes.mean()  # one machine's may be small by chance
         wait_errors = np.minimum(wait_errors, levels.error_per_change * changes + fine.detail.wait_error + error)
-    wait_errors = np.maximum(wait_errors, _error_from_ties(tour, cycle_time, error))
+    in_doubt = ties.shares_in_doubt(tour, cycle_time, error)
+    all_waiting = cycle_time - tour.busy_time + error
+    wait_errors = np.maximum(wait_errors, np.minimum(in_doubt * all_waiting, tour.most_waits))
 
-    sd, sd_error = _gap_sd(levels, request.tol) if Figure.SD in request.figures else (None, None)
+    sd, sd_error = gap_sd(levels, in_doubt.max()) if coarse and Figure.SD in request.figures else (None, None)
     return Solution(
         accuracy="estimated",
         cycle_time=cycle_time,
         error=float(error),
         mean_waits=tuple(waits.tolist()),
         wait_errors=tuple(wait_errors.tolist()),
-        waits=wait_distributions(fine, coarse, waits, wait_errors, levels.error_per_change),
+        waits=wait_distributions(levels, waits, in_doubt),
         cycle_time_sd=sd,
         sd_error=sd_error,
         counts={
@@ -77,29 +92,3 @@ def solution(tour: ShiftedTour, request: Request, levels: Refinement[FixedPoint]
         work=levels.work,
         shortfall=levels.shortfall if error > request.tol * cycle_time else None,
     )
-
-
-def _error_from_ties(tour: ShiftedTour, cycle_time: float, error: float) -> Array:
-    """How much of the waiting may belong to another machine, where several nearly tie as bottleneck.
-
-    A machine keeps in time with the lap only through its idle time. Where that is not far above the error, the
-    lattice's numerical diffusion decides which machine is waited for, and levels can agree on shares that are wrong.
-    """
-    idle = cycle_time - np.array([visit.processing.law.mean + visit.operation.law.mean for visit in tour.visits])
-    shares = error / np.maximum(FIGURES.tie_margin * (idle - error), error)
-    shares[tour.most_waits == 0] = 0
-    bottleneck = idle.argmin()  # it is in doubt by as much as its closest rival
-    shares[bottleneck] = np.delete(shares, bottleneck).max()
-    all_waiting = cycle_time - tour.busy_time + error
-    return np.minimum(shares * all_waiting, tour.most_waits)
-
-
-def _gap_sd(levels: Refinement[FixedPoint], tol: float) -> tuple[float, float] | tuple[None, None]:
-    """The sd of the gap between two products and its error, unless the last two levels disagree on it."""
-    if levels.coarse is None:
-        return None, None
-    fine, coarse = (gap_variance(level.model, level.detail.train) for level in (levels.fine, levels.coarse))
-    if not abs(fine - coarse) <= max(FIGURES.sd_agreement, FIGURES.sd_agreement_in_tols * tol) * fine:
-        return None, None
-    sd = math.sqrt(fine)
-    return sd, levels.error_per_change * abs(sd - math.sqrt(abs(coarse))) + min(levels.error, sd)

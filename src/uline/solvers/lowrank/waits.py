@@ -6,6 +6,7 @@ convolved with the walk's, and it is independent of I. So
     P(W > w) = E P(I > Z + w),        E W² = ∫ 2 w P(W > w) dw.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -18,7 +19,7 @@ from uline.solvers.lowrank.fixed_point import FixedPoint
 from uline.solvers.lowrank.lattice import Lattice
 from uline.solvers.lowrank.offsets import ShiftedTime
 from uline.solvers.lowrank.parameters import FIGURES, LATTICE
-from uline.solvers.lowrank.refinement import SolvedLevel
+from uline.solvers.lowrank.refinement import Refinement, SolvedLevel
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,30 +64,38 @@ class Wait(Distribution):
         return np.clip(self.survival(times), 0, 1)
 
 
-def wait_distributions(
-    fine: SolvedLevel[FixedPoint],
-    coarse: SolvedLevel[FixedPoint] | None,
-    means: Array,
-    mean_errors: Array,
-    error_per_change: float,
-) -> tuple[Distribution, ...]:
-    """The waits at the fine level. Their errors come from the coarse one, and are 1 without it."""
-    points = fine.model.lattice.points
-    probes = np.r_[points, (points[1:] + points[:-1]) / 2, points[1:] * (1 - FIGURES.before_point)]
-    rougher = _waits(coarse, means) if coarse else None
+def wait_distributions(levels: Refinement[FixedPoint], means: Array, in_doubt: Array) -> tuple[Distribution, ...]:
+    """The waits at the fine level. `in_doubt` is each machine's share of the waiting that ties leave unsettled.
+
+    An error is 1 where the levels give none. Otherwise it is the greatest change from the coarse level, and what that
+    cannot show: jumps that both blur, and what the iteration and the ties leave.
+    """
+    fine, coarse, model = levels.fine, levels.coarse, levels.fine.model
+    rougher = _waits(coarse, means) if coarse and math.isfinite(levels.error) else None
+    per_change = FIGURES.atomic_change_factor if model.tour.is_atomic else levels.error_per_change
+    unsettled = (fine.detail.wait_error + levels.error) / model.scale + in_doubt
     found: list[Distribution] = []
     for machine, wait in enumerate(_waits(fine, means)):
-        if not fine.model.tour.most_waits[machine]:
+        if not model.tour.most_waits[machine]:
             found.append(Discrete((0.0,)))
         elif rougher is None:
             found.append(wait)
         else:
+            probes = _probes(model.lattice.points, model.tour.visits[machine].processing)
             chances = wait.survival(probes)
             change = np.abs(chances - rougher[machine].survival(probes)).max()
-            below_zero = max(-chances.min(), 0)
-            error = error_per_change * change + below_zero + mean_errors[machine] / fine.model.scale
+            outside = max(-chances.min(), chances.max() - 1, 0)
+            error = per_change * change + outside + model.blurs[machine] + unsettled[machine]
             found.append(replace(wait, error=min(float(error), 1.0)))
     return tuple(found)
+
+
+def _probes(points: Array, processing: ShiftedTime) -> Array:
+    """Waits at which to compare two levels: on, between and just before the points, and a heavy atom less each."""
+    times = np.r_[points, (points[1:] + points[:-1]) / 2, points[1:] * (1 - FIGURES.before_point)]
+    values, chances = processing.atoms
+    heaviest = values[np.argsort(chances)[-1:]]
+    return np.r_[times, np.subtract.outer(heaviest, times).ravel().clip(0)]
 
 
 def _waits(level: SolvedLevel[FixedPoint], means: Array) -> list[Wait]:
@@ -99,7 +108,7 @@ def _waits(level: SolvedLevel[FixedPoint], means: Array) -> list[Wait]:
         processing, arrival = model.tour.visits[machine].processing, model.arrivals[machine]
         run_time = state @ model.steps[machine].basis.dual @ lattice.convolving(arrival.walk)
         survival: Callable[[Array], Array]
-        if model.tour.is_aligned:
+        if model.tour.has_points_on_atoms:
             survival = SummedSurvival(processing, Rule(lattice.points, run_time))
             values, chances = processing.law.quadrature(lattice.points + processing.offset, LATTICE.moment_order)
             left_to_run = np.maximum(values - processing.offset - lattice.points[:, None], 0)

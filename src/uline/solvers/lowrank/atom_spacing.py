@@ -1,0 +1,105 @@
+"""Where a level puts its points when the ages have atoms that meet the jumps of the processing times.
+
+No smooth interpolation holds then. A value that is a point of the lattice is carried exactly, and any other is split
+between its two neighbours so that its mean is kept. So the points go where the chance is: let `scout` meet the value
+v_i with the weight w_i, and choose it with the frequency
+
+    min(w_i / θ, 1),        with θ such that these add up to the number of points.
+
+Every atom heavier than θ becomes a point, and the rest of the chance is cut into equal parts. Only weights count, and
+not distances, so a jam of hours takes a few points and costs the ordinary times nothing.
+"""
+
+import numpy as np
+
+from uline.numerics.arrays import Array
+from uline.numerics.quadrature import Rule
+from uline.solvers.lowrank import cost
+from uline.solvers.lowrank.lattice import Indices, Lattice
+from uline.solvers.lowrank.levels import Level
+from uline.solvers.lowrank.offsets import ShiftedTime, ShiftedTour
+from uline.solvers.lowrank.parameters import ATOMS, LATTICE, OFFSETS, REFINEMENT
+from uline.solvers.lowrank.scout import scouted
+from uline.solvers.lowrank.spacing import Mesh
+
+
+class AtomSpacing:
+    """The atomic lattices of one tour, at any level. It stands in for `Spacing`."""
+
+    rate = REFINEMENT.unresolved_rate
+
+    def __init__(self, tour: ShiftedTour, for_slopes: bool) -> None:
+        self.tour, self._for_slopes = tour, for_slopes
+
+    def mesh(self, level: Level, most: int) -> Mesh | None:
+        """None if the level has over `most` points."""
+        tour, count = self.tour, round(ATOMS.first_points * ATOMS.points_ratio**level.number)
+        if count > most:
+            return None
+        laps = round(ATOMS.laps_a_point * count)
+        copies = 2 * int(np.clip(ATOMS.most_values // (2 * laps * len(tour) ** 2), *ATOMS.pairs_of_copies))
+        seen = scouted(tour, laps, copies)
+        jumps = [time.atoms for time in tour.awaited]
+        met = self._merged([seen.rule(seen.run_times), seen.rule(seen.others), *jumps])
+
+        # 0 and each machine's last age are always points: interpolating across those would make waits of nothing.
+        ends = np.r_[0.0, tour.last_ages]
+        candidates = self._merged([met, self._spare(met, count), Rule(ends, np.full(len(ends), np.inf))])
+        points = candidates.nodes[_chosen(candidates.weights, count + len(tour))]
+        pairs = zip(seen.run_times, tour.visits, strict=True)
+        blurs = np.array([self._blur(points, seen.rule([own]), visit.processing) for own, visit in pairs])
+        work = cost.work_of_scouting(laps, copies, len(tour))
+        return Mesh(Lattice(points, LATTICE.atomic_order, tapered=True), blurs, work)
+
+    def _spare(self, met: Rule, count: int) -> Rule:
+        """Some random values below those that were met, and for slopes the neighbours of each.
+
+        The first take any points that are left. So the lattice changes with each level even then, and the error from
+        an atom that was missed changes with it. The second are where a small change of a time moves an atom.
+        """
+        rng, roots = np.random.default_rng(count), np.sqrt(met.weights)
+        above = rng.choice(np.r_[met.nodes[1:], self.tour.last_ages.max()], ATOMS.spare_points, p=roots / roots.sum())
+        nodes, weights = above * rng.random(len(above)), np.full(len(above), ATOMS.spare_weight)
+        if self._for_slopes:
+            step = ATOMS.neighbour_step * self.tour.at_means
+            nodes = np.r_[nodes, met.nodes - step, met.nodes + step]
+            weights = np.r_[weights, np.tile(ATOMS.neighbour_weight * met.weights, 2)]
+        return Rule(nodes, weights)
+
+    def _merged(self, rules: list[Rule]) -> Rule:
+        """The distinct values that lie within the lattice, ascending. Those that differ by roundoff alone are one."""
+        nodes, weights = (np.concatenate(column) for column in zip(*rules, strict=True))
+        hair = OFFSETS.past_jump * self.tour.at_means
+        inside = (nodes >= 0) & (nodes <= self.tour.last_ages.max() * (1 + OFFSETS.past_jump) + hair)
+        order = np.argsort(nodes[inside])
+        nodes, weights = nodes[inside][order], weights[inside][order]
+        firsts = np.flatnonzero(np.diff(nodes, prepend=-np.inf) > hair + OFFSETS.past_jump * nodes)
+        middles = (firsts + np.r_[firsts[1:], len(nodes)]) // 2  # the median, since the outermost have most roundoff
+        return Rule(np.r_[0.0, nodes[middles[1:]]], np.add.reduceat(weights, firsts))
+
+    def _blur(self, points: Array, run_times: Rule, processing: ShiftedTime) -> float:
+        """The greatest jump of a wait's distribution that is misplaced.
+
+        That is the chance strictly inside a cell, which is moved to its ends, times that of an atom still to come.
+        """
+        inside = run_times.nodes < points[-1]
+        nodes, weights = run_times.nodes[inside], run_times.weights[inside]
+        hair = OFFSETS.past_jump * (self.tour.at_means + nodes)
+        cells = np.searchsorted(points, nodes + hair, "right") - 1
+        moved = np.bincount(cells, weights * (nodes - points[cells] > hair), len(points))
+        values, chances = processing.atoms
+        heaviest_from = np.r_[np.maximum.accumulate(chances[::-1])[::-1], 0.0]
+        return float(np.max(moved * heaviest_from[np.searchsorted(values, points, "right")]))
+
+
+def _chosen(weights: Array, count: int) -> Indices:
+    """The indices of `count` values, by systematic sampling with the frequencies min(w / θ, 1)."""
+    if len(weights) <= count:
+        return np.arange(len(weights))
+    # If the j heaviest are sure to be chosen, θ_j = (the weight of the others) / (count - j).
+    descending = -np.sort(-weights)
+    thresholds = np.cumsum(descending[::-1])[::-1][:count] / np.arange(count, 0, -1)
+    is_sure = weights >= thresholds.min()
+    shares = np.where(is_sure, 0, weights) / thresholds.min()
+    crosses_a_half = np.diff(np.rint(np.cumsum(shares)), prepend=0) > 0
+    return np.flatnonzero(is_sure | crosses_a_half)
