@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 import pytest
-from methods import SD, chain, ctmc, sparse
+from methods import GAP, SD, chain, ctmc, sparse
 from scipy import stats
 
-from uline.model import Erlang, Exponential, Line, Lognormal, Machine, Mixture
+from uline.model import Constant, Erlang, Exponential, Gamma, Line, Lognormal, Machine, Mixture
 from uline.solvers.base import Request
 
 TOLS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-11)
@@ -25,6 +25,12 @@ def near_tie(phases, means, operation):
 def with_jam(length, chance):
     first = Machine(Erlang(12, 30), Erlang(2, 3), jamming(Exponential(1), length, chance))
     return Line([first, Machine(Erlang(9, 28), Erlang(2, 5), 0), Machine(Erlang(5, 25), Exponential(4), 0)])
+
+
+def lognormal_rule(mean, cv):
+    """The trapezoid rule over the normal score, which converges geometrically."""
+    sigma, scores = math.sqrt(math.log1p(cv**2)), np.arange(-12 * 32, 12 * 32) / 32
+    return mean * np.exp(sigma * scores - sigma**2 / 2), stats.norm.pdf(scores) / 32
 
 
 def slopes_of(found):
@@ -77,9 +83,7 @@ def test_a_small_sd_is_within_its_error_of_the_closed_form(solver, tol, walk, op
 def test_the_sd_of_a_heavy_tailed_walk_is_within_its_error_of_an_integral(solver, cv):
     """The gap is 1 + max(I, R), and E max(I, r)^n is known for an exponential I."""
     found = solver.solve(Line([Machine(Exponential(1), 1, Lognormal(2, cv=cv))]), Request(1e-11, figures=SD))
-    sigma, scores = math.sqrt(math.log1p(cv**2)), np.arange(-12 * 32, 12 * 32) / 32
-    walks = 2 * np.exp(sigma * scores - sigma**2 / 2)
-    weights = stats.norm.pdf(scores) / 32  # the trapezoid rule, which converges geometrically here
+    walks, weights = lognormal_rule(2, cv)
     first = 2 + weights @ np.exp(-walks)
     second = 4 * (1 + cv**2) + weights @ (2 * (1 + walks) * np.exp(-walks))
     assert abs(found.cycle_time_sd - math.sqrt(second - first**2)) <= found.sd_error < 1e-9
@@ -124,3 +128,28 @@ def test_the_waits_laws_and_the_slopes_are_within_their_errors_of_the_settled_on
     for wait, true in zip(found.waits, truth.waits, strict=True):
         assert np.abs(wait.sf(times) - true.sf(times)).max() <= wait.error + true.error
     assert np.abs(slopes_of(slopes) - slopes_of(true_slopes)).max() <= slopes.error + true_slopes.error
+
+
+@pytest.mark.parametrize("name", LINES)
+def test_start_up_ends_at_another_method_s_cycle_time(name):
+    laps, truth = chain.transient(LINES[name], 1500, Request(1e-2)), settled(ctmc, name)
+    assert abs(laps.cycle_time[-1] - truth.cycle_time) <= laps.error + truth.error < 1e-8 * truth.cycle_time
+
+
+@pytest.mark.parametrize("jam", [Exponential(3e2), Exponential(3e6), Constant(3e4), Lognormal(3e3, cv=0.05)], ids=repr)
+@pytest.mark.parametrize("usual", [Constant(20), Gamma(20, cv=0.2)], ids=repr)
+def test_the_gap_with_a_jamming_walk_is_within_its_error_of_the_closed_form(jam, usual):
+    chance = 1 / jam.mean
+    processing, walk = Erlang(4, 25), Mixture([usual, jam], [1 - chance, chance])
+    gap = chain.solve(Line([Machine(processing, 2, walk)]), Request(1e-4, budget=0.2, figures=GAP)).gap
+    times = np.geomspace(0.1, 100 * jam.mean, 2000)
+    assert np.abs(gap.cdf(times + 2) - processing.cdf(times) * walk.cdf(times)).max() <= gap.error
+
+
+@pytest.mark.parametrize("cv", [0.01, 1, 10, 100])
+def test_the_slopes_of_a_heavy_tailed_walk_are_within_their_error_of_an_integral(cv):
+    """c = 1 + E R + E exp(-R) for an exponential I of mean 1. Stretching R or I gives the two slopes."""
+    _, slopes = chain.sensitivity(Line([Machine(Exponential(1), 1, Lognormal(2, cv=cv))]), Request(1e-11))
+    walks, weights = lognormal_rule(2, cv)
+    truth = [weights @ ((1 + walks) * np.exp(-walks)), 1, 1 - weights @ (walks * np.exp(-walks)) / 2]
+    assert np.abs(slopes_of(slopes).ravel() - truth).max() <= slopes.error

@@ -94,6 +94,10 @@ def slopes(form: Form, found: Stationary, request: Request, cost: LapCost) -> tu
     magnification = math.sqrt(1 + max(tour.phases))  # of an error in h by Q h: about 1 / cv of a processing time
     error = (found.chance_error + bias_error) * magnification
     error += _CANCELLATION * len(tour) * (1 + found.cycle_time / min(means, default=math.inf))
+    # A quadrature leaves out a tail of negligible chance. Where that is heavy, its share of the mean is far greater,
+    # and the time's own slope lacks as much, since u ≤ 1. The complex step shows the mean that the quadrature holds.
+    held = [weighted.mass.imag / epsilon / law.mean for law, (_, weighted) in operators.items() if law.mean]
+    error += max((abs(1 - float(share)) for share in held), default=0.0)
     return Slopes("estimated", processing, operation, walk, error), laps + LAPS_OF_SLOPES
 
 
