@@ -170,12 +170,14 @@ def carry_slopes(
     start: int,
     stop: int,
     first_round: int,
-    margin: float,
+    noise: float,
+    side: int,
     slopes: Array,
 ) -> None:
     """Differentiate rounds that `advance` has run: D_e(n) inherits the slopes of the arc that came last.
 
-    An arc must beat those before it by `margin`, whose sign thus decides ties.
+    Where arcs tie within `noise`, each slope is the greatest of theirs if `side` is 1, and the least if it is -1.
+    Those are the derivatives of a maximum from the right and from the left.
 
     `slopes` [cell, time] has a circular buffer for each event. `event_terms` [event] is that buffer's start and length
     (a power of two) and its operation's term; `arc_terms` [arc] is its source, lag and term. A term t adds
@@ -184,16 +186,25 @@ def carry_slopes(
     for n in range(start, stop):
         cell, now, a = np.uint64(n), first_round + n - start, 0
         for e in range(len(event_terms)):
-            latest, begin = a, -1e300
-            while a < np.int64(events[e, 2]):
-                ready = tape[arcs[a, 0] + cell] + tape[arcs[a, 1] + cell]
-                if ready > begin + margin:
-                    latest, begin = a, ready
-                a += 1
-            source = arc_terms[latest, 0]
-            old = event_terms[source, 0] + ((now - arc_terms[latest, 1]) & (event_terms[source, 1] - 1))
-            new = event_terms[e, 0] + (now & (event_terms[e, 1] - 1))
-            for column in range(slopes.shape[1]):
-                slopes[new, column] = slopes[old, column]
-            for term, row in ((arc_terms[latest, 2], arcs[latest, 1]), (event_terms[e, 2], events[e, 1])):
-                slopes[new, int(scales[term, 0])] += scales[term, 1] * tape[row + cell] + scales[term, 2]
+            first, a, begin = a, int(np.int64(events[e, 2])), -1e300
+            for arc in range(first, a):
+                begin = max(begin, tape[arcs[arc, 0] + cell] + tape[arcs[arc, 1] + cell])
+            new, is_tie = event_terms[e, 0] + (now & (event_terms[e, 1] - 1)), False
+            for arc in range(first, a):
+                time = tape[arcs[arc, 1] + cell]
+                if tape[arcs[arc, 0] + cell] + time < begin - noise:
+                    continue
+                source, term = arc_terms[arc, 0], arc_terms[arc, 2]
+                old = event_terms[source, 0] + ((now - arc_terms[arc, 1]) & (event_terms[source, 1] - 1))
+                own, added = int(scales[term, 0]), scales[term, 1] * time + scales[term, 2]
+                if is_tie:
+                    for column in range(slopes.shape[1]):
+                        slope = slopes[old, column] + (added if column == own else 0.0)
+                        slopes[new, column] = side * max(side * slope, side * slopes[new, column])
+                else:
+                    for column in range(slopes.shape[1]):
+                        slopes[new, column] = slopes[old, column]
+                    slopes[new, own] += added
+                is_tie = True
+            term = event_terms[e, 2]
+            slopes[new, int(scales[term, 0])] += scales[term, 1] * tape[events[e, 1] + cell] + scales[term, 2]

@@ -2,7 +2,8 @@
 
 The time of an unloading is the sum of the times on its critical path. Stretching a time by a small factor
 leaves that path as it is, so the slope is the time's share of the path (infinitesimal perturbation analysis).
-Where two paths tie, the cycle time has a kink. The lanes then disagree, and the error shows it.
+Where paths tie, as sums of readings often do, the cycle time has a kink. So half of the lanes carry the slopes for
+a delay, and the others those for a saving. Where the two clearly differ, both are given.
 """
 
 import math
@@ -27,6 +28,7 @@ from uline.solvers.simulation.steady import solution
 _SLOPE_TOL = 5.0  # the slopes' absolute error aimed at, in units of the tolerance
 _FIRST_ROUNDS = 2048
 _STRETCHES = 4  # into which each doubling of the run is cut, for more degrees of freedom than the lanes give
+_CLEARLY = 4.0  # errors between the two sides of a kink: 5.5 standard errors of their difference
 _WORK_ANYWAY = 1.0  # spent even where the aim is out of reach, as at a tie
 
 
@@ -49,29 +51,41 @@ def with_slopes(line: Line, request: Request) -> tuple[Solution, Slopes]:
             marks.append(marks[-1] + length)
             sums.append(latest)
         rounds = marks[-1]
-        sampling = np.hypot(_sampling_errors(np.array(marks), np.array(sums)), apart.mean(axis=0) / rounds)
+        saving, delay, sampling = _two_sides(np.array(marks, float), np.array(sums))
+        sampling = np.hypot(sampling, apart.mean(axis=0) / rounds)
         errors = sampling + _unseen(run, controls, terms, LANES * rounds)
         error = math.hypot(errors.max(), run.memory(rounds, warm_up).slopes + run.found.unsure * terms.greatest)
         excess = error / (_SLOPE_TOL * request.tol)
         in_reach = excess * math.sqrt(rounds / most) <= 1 or LANES * rounds * work < _WORK_ANYWAY
         further = min(rounds, most - rounds) if excess > 1 and in_reach else 0
-    processing, operation, walk = np.maximum(sums[-1].mean(axis=0) / rounds, 0).reshape(3, len(line))
+    processing, operation, walk = saving.reshape(3, len(line))
+    if_longer = delay.reshape(3, len(line)) if np.any(delay != saving) else None
     answer = replace(answer, work=run.work + LANES * rounds * (work - program.work_per_round))
-    return answer, Slopes("statistical", processing, operation, walk, error)
+    return answer, Slopes("statistical", processing, operation, walk, error, if_longer)
 
 
-def _sampling_errors(marks: Array, sums: Array) -> Array:
-    """[slope], from the sums [mark, lane, slope] at these rounds: the greatest of three half widths.
+def _two_sides(marks: Array, sums: Array) -> tuple[Array, Array, Array]:
+    """The slopes for a saving and for a delay, and their errors, from the sums [mark, lane, slope] at these rounds.
 
-    They are those from the lanes, from their stretches, and from the two ways of breaking a tie.
+    Where the sides are too near to be told apart, both get the mean of all lanes, with an error that spans them.
     """
-    by_lane = sums[-1] / marks[-1]
-    residuals = np.diff(sums, axis=0) - np.diff(marks)[:, None, None] * by_lane.mean(axis=0)
-    weights = np.diff(marks) / marks[-1]
-    count = LANES / (weights @ weights)  # of equal stretches that would tell as much
-    variances = (residuals**2).sum(axis=(0, 1)) / (LANES * marks[-1]) ** 2 * count / (count - 1)
-    between_sides = np.abs(by_lane[::2].mean(axis=0) - by_lane[1::2].mean(axis=0)) / 2
-    return np.max([half_width(by_lane), critical(count - 1) * np.sqrt(variances), between_sides], axis=0)
+    delay, delay_errors = _mean_slopes(marks, sums[:, ::2])
+    saving, saving_errors = _mean_slopes(marks, sums[:, 1::2])
+    both, both_errors = _mean_slopes(marks, sums)
+    side_errors = np.maximum(delay_errors, saving_errors) + UNSEEN / marks[-1]
+    is_kink = delay - saving > _CLEARLY * side_errors
+    errors = np.where(is_kink, side_errors, np.maximum(both_errors, (delay - saving) / 2))
+    return np.where(is_kink, saving, both), np.where(is_kink, delay, both), errors
+
+
+def _mean_slopes(marks: Array, sums: Array) -> tuple[Array, Array]:
+    """Over these lanes, with the wider of the 95% intervals from the lanes and from their stretches."""
+    by_lane, lanes = sums[-1] / marks[-1], sums.shape[1]
+    means, lengths = by_lane.mean(axis=0), np.diff(marks)
+    residuals = np.diff(sums, axis=0) - lengths[:, None, None] * means
+    count = lanes * marks[-1] ** 2 / (lengths @ lengths)  # of equal stretches that would tell as much
+    variances = (residuals**2).sum(axis=(0, 1)) / (lanes * marks[-1]) ** 2 * count / (count - 1)
+    return np.maximum(means, 0.0), np.maximum(half_width(by_lane), critical(count - 1) * np.sqrt(variances))
 
 
 def _unseen(run: Run, controls: Controls, terms: "_Terms", rounds: int) -> Array:
@@ -126,7 +140,7 @@ class _Terms:
 
 
 class _Path:
-    """The slopes of one lane's latest events. Lanes of opposite `side` break ties in opposite ways."""
+    """The slopes of one lane's latest events. `side` is 1 for a delay, and -1 for a saving."""
 
     def __init__(self, lane: Lane, terms: _Terms, side: int) -> None:
         self.lane, self.terms, self.side = lane, terms, side
@@ -138,7 +152,7 @@ class _Path:
         for start, stop in lane.run(rounds):
             tables = program.events, program.arcs, terms.events, terms.arcs, terms.scales
             first_round = lane.rounds - (stop - start)
-            kernels.carry_slopes(lane.tape, *tables, start, stop, first_round, self.side * lane.noise, self.slopes)
+            kernels.carry_slopes(lane.tape, *tables, start, stop, first_round, lane.noise, self.side, self.slopes)
             columns, scales = terms.of_random
             for place, jam in program.jams.items():
                 draws = lane.tape[program.random[place].row :][start:stop]
