@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from uline.numerics.arrays import Array
-from uline.solvers.simulation.intervals import UNSEEN
+from uline.solvers.simulation.intervals import UNSEEN, critical
 from uline.solvers.simulation.record import Record
 
 _MOST_CONTROLS = 32  # beyond this, neighbouring times of a kind share one
@@ -55,8 +55,10 @@ class Controls:
 
         second, fourth = np.sum([record.powers for record in records], axis=0).T / self.rounds
         self.surprises = np.sqrt(fourth / np.where(second > 0, second, 1.0))
-        by_chance = 2 * np.sqrt(np.maximum(fourth - second * second, 0) / self.rounds)
-        self.lacking = np.maximum(variances - second - by_chance, 0)
+        standard_errors = np.sqrt(np.maximum(fourth - second * second, 0) / self.rounds)
+        self.lacking = np.maximum(variances - second - 2 * standard_errors, 0)
+        by_chance_in_any = critical(self.rounds, max(len(variances), 1)) * standard_errors
+        self._surely_lacking = float(np.maximum(variances - second - by_chance_in_any, 0).sum())
 
     def unseen(self, slopes: Array | None = None) -> float:
         """What events too rare to have been sampled well may add to a round. Their chance p is below 3 / n.
@@ -72,6 +74,10 @@ class Controls:
         return math.hypot(long_wait, math.sqrt(UNSEEN * self.lacking.sum() / self.rounds))
 
     def unseen_square(self) -> float:
-        """What the same events may add to a round's squared gaps: a delay x lengthens one gap and may shorten one."""
+        """What the same events may add to a round's squared gaps: a delay x lengthens one gap and may shorten one.
+
+        The lacking variance counts in full here, and does not fall with n. So chance is allowed for in all the times
+        at once: on a long line, dozens fall two standard errors short.
+        """
         long_wait = np.max(self.surprises, initial=0.0) ** 2 * UNSEEN / self.rounds
-        return float(2 * (long_wait + self.lacking.sum()))
+        return float(2 * (long_wait + self._surely_lacking))

@@ -104,13 +104,21 @@ def doubt(jams: Sequence[Jam], line: Line, cycle_time: float, rounds: int) -> Do
     missed_time = np.minimum(firsts, np.sqrt(UNSEEN * seconds / rounds))  # p x ≤ √(p · p x²), and p ≤ 3 / n if unseen
 
     windows = np.triu(np.full((len(jams), len(jams)), 2.0 * products + 1), 1) + (products - 1) * np.eye(len(jams))
-    overlaps = _missed(windows * np.outer(chances, chances), rounds)
-    time = horizon * _missed(chances, rounds).sum() + (overlaps * np.minimum.outer(sizes, sizes)).sum()
-    square = 2 * horizon * missed_time.sum() + 2 * sizes @ overlaps @ sizes
-    return Doubt(float(time), float(square))
+    overlaps = windows * np.outer(chances, chances)  # their rates, by pair of times
+    of_slack = _missed(chances, np.full(len(jams), horizon), rounds)
+    time = of_slack + _missed(overlaps, np.minimum.outer(sizes, sizes), rounds)
+    square = 2 * horizon * missed_time.sum() + _missed(overlaps, 2 * np.outer(sizes, sizes), rounds)
+    return Doubt(time, float(square))
 
 
-def _missed(rates: Array, rounds: int) -> Array:
-    """How much of these known rates a run may lack without its batches showing it."""
-    expected = rates * rounds
-    return np.minimum(expected, UNSEEN) * _WELL_SAMPLED / np.maximum(expected, _WELL_SAMPLED) / rounds
+def _missed(rates: Array, effects: Array, rounds: int) -> float:
+    """What events of these known rates and effects may add to a round without the batches showing it.
+
+    With λ(t) the expected number of those whose effect exceeds t, a run lacks at most min(λ, 3) of them unawares, and
+    ever fewer once λ is large. The bound is the integral of that over t.
+    """
+    order = np.argsort(-effects.ravel(), kind="stable")
+    expected = rounds * np.cumsum(rates.ravel()[order])
+    lacking = np.minimum(expected, UNSEEN) * _WELL_SAMPLED / np.maximum(expected, _WELL_SAMPLED)
+    steps = -np.diff(effects.ravel()[order], append=0.0)
+    return float(lacking @ steps) / rounds
