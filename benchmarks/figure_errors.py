@@ -69,7 +69,8 @@ def _chances(found, truth, times):
 
 def _quantiles(found, truth, cycle):
     """A distribution's error is one of probability. So a quantile q of p is off by how far p is from [F(q-), F(q)]."""
-    times, hair = found.ppf(QUANTILES), _BEFORE * cycle
+    times = found.ppf(QUANTILES)
+    hair = _BEFORE * (cycle + times)
     misses = np.maximum(truth.cdf(times - hair) - QUANTILES, QUANTILES - truth.cdf(times + hair)).clip(0)
     at_own = check(found.accuracy, misses, found.error, truth.error)
     return worst([at_own, _chances(found, truth, truth.ppf(QUANTILES))])
@@ -82,7 +83,10 @@ def of_slopes(found, truth):
         saving = np.array([slopes.processing, slopes.operation, slopes.walk])
         return np.array([saving, saving if slopes.if_longer is None else slopes.if_longer])
 
-    return check(found.accuracy, sides(found) - sides(truth), found.error, truth.error)
+    judged = check(found.accuracy, sides(found) - sides(truth), found.error, truth.error)
+    # No one number is nearer to both sides than half their distance, so that much is not held against it.
+    unavoidable = np.ptp(sides(truth), axis=0).max() / 2 if found.if_longer is None else 0.0
+    return judged._replace(stated=max(judged.stated - unavoidable, 0.0))
 
 
 def of_start_up(found, truth):

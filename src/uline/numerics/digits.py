@@ -22,3 +22,9 @@ def plus_minus(value: float, error: float) -> str:
         return supported(value, 0)
     covering = Context(prec=2, rounding=ROUND_CEILING).plus(Decimal(error) + abs(Decimal(text) - Decimal(value)))
     return f"{text} ± {float(covering):.2g}"
+
+
+def root_error(square: float, error: float) -> float:
+    """The error of √square, given that of the square:  |√a - √b| = |a - b| / (√a + √b),  and never above √|a - b|."""
+    roots = math.sqrt(max(square, 0)) + math.sqrt(max(square - error, 0))
+    return error / max(roots, math.sqrt(error)) if error else 0.0

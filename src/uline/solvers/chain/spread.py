@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uline.numerics.arrays import Array
+from uline.numerics.digits import root_error
 from uline.numerics.distributions import Distribution
 from uline.numerics.laplace_inversion import invert
 from uline.numerics.quadrature import Rule
@@ -50,9 +51,7 @@ class Spread(NamedTuple):
 
     @property
     def sd_error(self) -> float:
-        """|√a - √b| = |a - b| / (√a + √b), and is never above √|a - b|."""
-        least_sd = math.sqrt(max(self.variance - self.error, 0.0))
-        return self.error / max(self.sd + least_sd, math.sqrt(self.error)) if self.error else 0.0
+        return root_error(self.variance, self.error)
 
 
 def gap_spread(form: Form, found: Stationary) -> Spread:

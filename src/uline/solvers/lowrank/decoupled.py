@@ -13,14 +13,15 @@ import numpy as np
 from uline.model import Station
 from uline.model.laws import Law
 from uline.numerics.arrays import Array
+from uline.numerics.atoms import chance_above
+from uline.numerics.digits import root_error
 from uline.numerics.distributions import Discrete, Distribution
 from uline.numerics.quadrature import Rule
 from uline.solvers.base import Figure, Laps, Request, Solution
 from uline.solvers.lowrank.lattice import panel_edges
-from uline.solvers.lowrank.offsets import ShiftedTime
-from uline.solvers.lowrank.parameters import FIGURES, LATTICE
+from uline.solvers.lowrank.offsets import ShiftedTime, ShiftedTour
+from uline.solvers.lowrank.parameters import FIGURES, LATTICE, OFFSETS
 from uline.solvers.lowrank.slopes import PROCESSING, WALK, Gradient
-from uline.solvers.lowrank.spread import root_error
 from uline.solvers.lowrank.waits import Wait
 
 _LOOSER_ERROR = FIGURES.quadrature_leeway * FIGURES.quadrature_error
@@ -88,7 +89,20 @@ def gradient(stations: Sequence[Station]) -> Gradient:
         slopes[0, WALK] = chances * (walks / walk.mean if walk.mean else 1) @ (1 - still_running)
         if processing.mean:
             slopes[0, PROCESSING] = chances @ (processing.excess(walks) + walks * still_running) / processing.mean
-    return Gradient(slopes, _LOOSER_ERROR)
+    return Gradient(slopes, _LOOSER_ERROR + _chance_of_tie(stations))
+
+
+def _chance_of_tie(stations: Sequence[Station]) -> float:
+    """A bound on the chance that some machine finishes just as the worker arrives. A slope's two sides differ by it."""
+    visits = ShiftedTour.of(stations).visits
+    hair = OFFSETS.past_jump * max(station.processing.span()[1] for station in stations)
+    chance = 0.0
+    for walk, processing, _ in visits:
+        values, chances = walk.atoms
+        chance += chances @ (
+            chance_above(processing.atoms, values, -hair) - chance_above(processing.atoms, values, hair)
+        )
+    return min(float(chance), 1.0)
 
 
 def _mean_square_wait(processing: Law, walk: Rule) -> float:

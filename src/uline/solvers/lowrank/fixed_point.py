@@ -85,10 +85,12 @@ class LapHistory:
         patience = min(ITERATION.patience * (1 + self.gain), ITERATION.most_patience)
         return self._laps_without_progress >= patience or not math.isfinite(self.residual)
 
-    def mixture(self, rounding: Rounding, sketch: Train) -> Train:
+    def mixture(self, rounding: Rounding, sketch: Train, law: Train | None = None) -> Train:
         """The train to go on from."""
         trains = [train for _, _, train in self._laps]
-        return trains[0] if len(trains) == 1 else rounding.with_sketch(self._weights[:, None], stacked(trains), sketch)
+        if len(trains) == 1:
+            return trains[0]
+        return rounding.with_sketch(self._weights[:, None], stacked(trains), sketch, law)
 
 
 class FixedPoint(NamedTuple):

@@ -73,7 +73,7 @@ class ReducedModel:
         self.dropped = 0.0
         self.builder = AtomicArrivalBuilder(lattice) if tour.is_atomic else ArrivalBuilder(lattice, tour.is_aligned)
         self.arrivals = [self.builder.arrival(*pair) for pair in zip(tour.visits, tour.most_waits > 0, strict=True)]
-        pilot = Pilot(lattice, self.arrivals, waits)
+        pilot = Pilot(lattice, self.arrivals, waits, jitters=for_slopes and tour.has_points_on_atoms)
         self.scale = self._scale(pilot.laws[:, TYPICAL])
         self._waiting_beyond = self._most_waiting_beyond()
         self.steps: list[ReducedStep] = []
@@ -121,7 +121,6 @@ class ReducedModel:
             return np.array([chances.argmax()])
         first, last = np.flatnonzero(mattering)[[0, -1]]
         spare = BASES.spare_nodes_for_slopes if self._for_slopes else BASES.spare_nodes
-        first = max(first - (self._for_slopes and self.tour.is_atomic), 0)  # there times are shortened too
         return np.arange(first, min(last + 1 + spare, len(mattering)))
 
     def _add_steps(self, pilot: Pilot) -> None:

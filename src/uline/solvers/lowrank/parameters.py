@@ -131,6 +131,7 @@ class PilotParameters:
     damping: float = 0.5  # the weight of a step's new law. A long step makes the next ones short, so 1 may alternate
     tempering: float = 0.8  # a power of the age's law; below 1 it widens the tails, where the pilot is least right
     defensive_share: float = 0.02  # the share of the weight that is spread over all that could happen
+    jitter: tuple[float, ...] = (0.1, 0.8, 0.1)  # for slopes: the weights of an atom, and of the point on either side
     long_line: int = 40  # machines, beyond which whole laps without a wait get less weight, [fitted]
     lean_power: float = 2  # by this power of the length. [fitted]
 
@@ -256,7 +257,8 @@ class SlopeParameters:
     finest: float = 1e-6  # what these two leave. [derived]
     finest_factor: float = 3  # times that is added to every error
     spare_ranks: int = 3  # beyond the stationary trains', which do not show how the law moves. [by hand]
-    atomic_rank_factor: float = 2  # times those: a shifted atom is outside the law's own range. [by hand]
+    work_factor: float = 3  # a level's slopes may take so many times the work of the level, [by hand]
+    least_work: float = 0.5  # or this much. [by hand]
     most_laps: int = 100  # [by hand]
     patience: float = 2  # laps without progress, and one more for each unit of gain, [by hand]
     most_patience: int = 25  # but no more than this however slowly the line mixes. [by hand]
@@ -264,6 +266,7 @@ class SlopeParameters:
     coarsest: float = 3e-4  # but at least to this, or the iteration alone would leave them rough, [by hand]
     coarse_leeway: float = 3  # and so many times less far at the level before. [by hand]
     atomic_change_factor: float = 2  # times their change between two levels, where secants enclose them as well
+    blur_factor: float = 0.2  # times the greatest jump that such a lattice cannot place
     mismatch_factor: float = 2  # times the relative miss of Euler's identity, Σ mean × slope = c
 
 

@@ -26,6 +26,7 @@ class Pilot:
     """The law of each step in each scenario.
 
     Independence overstates waiting. So mean `waits` from a coarser level, where given, scale the typical waits down.
+    With `jitters`, the points next to each atom get weight too, since slopes read them.
 
     Attributes
     ----------
@@ -33,7 +34,9 @@ class Pilot:
         [step, scenario, point].
     """
 
-    def __init__(self, lattice: Lattice, arrivals: Sequence[Arrival], waits: Array | None = None) -> None:
+    def __init__(
+        self, lattice: Lattice, arrivals: Sequence[Arrival], waits: Array | None = None, jitters: bool = False
+    ) -> None:
         self._lattice = lattice
         self._age_zero = 1.0 * (lattice.points == 0)
         self.laws = np.array([[arrival.without_wait] * 3 for arrival in arrivals])
@@ -47,6 +50,9 @@ class Pilot:
                 if waits is not None and wait > waits[step] > 0:
                     law = arrival.without_wait + (law - arrival.without_wait) * waits[step] / wait
                 self._set(step, TYPICAL, (1 - PILOT.damping) * self.laws[step, TYPICAL] + PILOT.damping * law)
+        if jitters:
+            for step, scenario in np.ndindex(self.laws.shape[:2]):
+                self._set(step, scenario, np.convolve(self.laws[step, scenario], PILOT.jitter, "same"))
 
     def ages(self, machine: int) -> Array:
         """The laws of a machine's age after 1, 2, ..., K - 1 steps, as [steps - 1, scenario, point]."""

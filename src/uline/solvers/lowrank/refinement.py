@@ -10,7 +10,7 @@ elementary bounds. The same loop serves the stationary law and the start-up.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -25,7 +25,7 @@ from uline.solvers.lowrank.atom_spacing import AtomSpacing
 from uline.solvers.lowrank.levels import Level
 from uline.solvers.lowrank.model import ReducedModel
 from uline.solvers.lowrank.offsets import ShiftedTour
-from uline.solvers.lowrank.parameters import LATTICE, LEVELS, REFINEMENT, ROUNDING
+from uline.solvers.lowrank.parameters import LATTICE, LEVELS, REFINEMENT, ROUNDING, SLOPES
 from uline.solvers.lowrank.spacing import Spacing
 
 Detail = TypeVar("Detail")
@@ -108,7 +108,7 @@ def refinements(
             REFINEMENT.share_of_wanted * final_error,
             REFINEMENT.share_of_expected * _expected_error(tour, number, changes),
         )
-        fine = _unless_unstable(solve, model, coarse, Target(iteration_error, final_error, budget - work - model.work))
+        fine = _solved(solve, model, coarse, Target(iteration_error, final_error, budget - work - model.work))
         level_work = model.work + (fine.work if fine else level_work)
         work += level_work
         if fine is None:  # the next level starts afresh
@@ -130,7 +130,8 @@ def refinements(
         doubtful = len(changes) == 2 and (level_work < REFINEMENT.cheap_level or len(tour) > REFINEMENT.long_line)
         if error <= request.tol * fine.times.max() and not (doubtful and next_is_affordable()):
             yield latest
-            budget, is_answered = min(budget, REFINEMENT.polishing_work), True
+            budget = min(budget, REFINEMENT.polishing_work / (SLOPES.work_factor if for_slopes else 1))
+            is_answered = True
             final_error = max(REFINEMENT.expected_ratio * min(final_error, error), floor)
         elif error <= REFINEMENT.at_finest * floor:
             shortfall = "rounding allows no more digits"
@@ -168,6 +169,13 @@ def remaining_error(changes: Sequence[float], rate: float) -> float:
     return error_per_change(rate) * trusted_change(changes[-REFINEMENT.changes_judged :], rate)
 
 
+@contextmanager
+def unless_unstable() -> Iterator[None]:
+    """Leave the block quietly if its laps diverge. Projected steps are not positive, so on a coarse level they can."""
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        yield
+
+
 def stagnant(dropped: float, before: float) -> float:
     """A dropped singular value counts in full if it has not fallen, and by a power of its fall otherwise."""
     return dropped * (dropped / before) ** REFINEMENT.fall_power if dropped < before else dropped
@@ -180,11 +188,11 @@ def _expected_error(tour: ShiftedTour, number: int, changes: Sequence[float]) ->
     return trusted_change(changes[-2:], REFINEMENT.expected_ratio)
 
 
-def _unless_unstable(
+def _solved(
     solve: LevelSolver[Detail], model: ReducedModel, coarse: SolvedLevel[Detail] | None, target: Target
 ) -> SolvedLevel[Detail] | None:
-    """None where the level is so coarse that its laps diverge. Projected steps are not positive, so they can."""
-    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+    """None where the level's laps diverge."""
+    with unless_unstable():
         found = solve(model, coarse, target)
         if np.isfinite(found.times).all():
             return found

@@ -66,10 +66,10 @@ class Rounding:
                 return train
             ranks = [self._sketched(int(len(core) * ROUNDING.thorough_growth)) for core in train[1:]]
 
-    def with_sketch(self, weights: Array, stacks: list[Array], sketch: Train) -> Train:
+    def with_sketch(self, weights: Array, stacks: list[Array], sketch: Train, law: Train | None = None) -> Train:
         """`train.rounded`, with its work counted."""
-        self.work += cost.work_of_rounding(stacks, sketch)
-        return rounded(weights, stacks, sketch)
+        self.work += cost.work_of_rounding(stacks, sketch) * (2 if law else 1)  # its ranks about double
+        return rounded(weights, stacks, sketch, law)
 
     def widened(self, sketch: Train | None, sizes: list[int], ranks: list[int]) -> Train:
         """`train.widened`, with noise that is the same in every run."""

@@ -29,8 +29,8 @@ from uline.solvers.lowrank.fixed_point import FixedPoint, LapHistory
 from uline.solvers.lowrank.laps import JUST_STARTED, advance, aged, head_of, lap
 from uline.solvers.lowrank.model import ReducedModel, lumped
 from uline.solvers.lowrank.offsets import ShiftedTime, ShiftedTour, Visit
-from uline.solvers.lowrank.parameters import SLOPES
-from uline.solvers.lowrank.refinement import Refinement, SolvedLevel, polished
+from uline.solvers.lowrank.parameters import ATOMS, SLOPES
+from uline.solvers.lowrank.refinement import Refinement, SolvedLevel, polished, unless_unstable
 from uline.solvers.lowrank.rounding import Rounding
 from uline.solvers.lowrank.train import Train, contractions
 
@@ -51,33 +51,41 @@ def with_gradient(tour: ShiftedTour, request: Request) -> tuple[Solution, Gradie
 
     def at(level: SolvedLevel[FixedPoint], target: float) -> Gradient:
         if (number := level.model.level.number) not in known:
-            known[number] = _gradient(level, target)
+            known[number] = Gradient(np.zeros((len(tour), len(Visit._fields))), 1.0)
+            with unless_unstable():
+                known[number] = _gradient(level, target)
         return known[number]
 
     def both(levels: Refinement[FixedPoint]) -> tuple[Solution, Gradient]:
         solution = steady.solution(tour, request, levels)
         target = np.clip(SLOPES.target_in_errors * solution.error / solution.cycle_time, SLOPES.finest, SLOPES.coarsest)
         fine = at(levels.fine, target)
-        if levels.coarse is None:
-            return solution, Gradient(fine.slopes, max(1.0, float(np.abs(fine.slopes).max())))
-        return solution, _judged(levels, solution, fine, at(levels.coarse, SLOPES.coarse_leeway * target))
+        error = 1.0
+        if levels.coarse and fine.error < 1:
+            error = _error(levels, solution, fine, at(levels.coarse, SLOPES.coarse_leeway * target))
+        # A draw is on the critical path once at most, so every slope lies from 0 to 1.
+        return solution, Gradient(np.clip(np.nan_to_num(fine.slopes), 0, 1), float(np.fmin(error, 1)))
 
     return polished(steady.stationary(tour, request, for_slopes=True), both, lambda found: found[1].error)
 
 
-def _judged(levels: Refinement[FixedPoint], solution: Solution, fine: Gradient, coarse: Gradient) -> Gradient:
+def _error(levels: Refinement[FixedPoint], solution: Solution, fine: Gradient, coarse: Gradient) -> float:
     """The error rests on the level before, on ties, and on Euler's identity as a second check.
 
     Scaling all times scales the cycle time, so Σ mean × slope = c.
     """
-    tour = levels.fine.model.tour
+    model, tour = levels.fine.model, levels.fine.model.tour
     per_change = SLOPES.atomic_change_factor if tour.is_atomic else levels.error_per_change
     change = np.abs(fine.slopes - coarse.slopes).max()
     means = np.array([[time.law.mean for time in visit] for visit in tour.visits])
     mismatch = abs(np.sum(means * fine.slopes) / solution.cycle_time - 1)
     in_doubt = ties.shares_in_doubt(tour, solution.cycle_time, solution.error).max()
     error = per_change * change + SLOPES.mismatch_factor * mismatch + fine.error + in_doubt
-    return Gradient(fine.slopes, float(error + SLOPES.finest_factor * SLOPES.finest))
+    if tour.is_atomic:  # secants do not enclose a kink that lies between a blurred value and its neighbours
+        error += SLOPES.blur_factor * model.blurs.max()
+        # and they divide what the bases leave out by the distance to a neighbour.
+        error += model.level.basis_cut * model.scale / (ATOMS.neighbour_step * tour.at_means)
+    return float(error + SLOPES.finest_factor * SLOPES.finest)
 
 
 def _gradient(level: SolvedLevel[FixedPoint], target: float) -> Gradient:
@@ -92,10 +100,11 @@ def _gradient(level: SolvedLevel[FixedPoint], target: float) -> Gradient:
         trains.append(train)
         states.append(state)
     sketches = []
-    growth = SLOPES.atomic_rank_factor if model.tour.is_atomic else 1
     for train in trains[:-1]:
-        ranks = [round(growth * len(core)) + SLOPES.spare_ranks for core in train[1:]]
+        ranks = [len(core) + SLOPES.spare_ranks for core in train[1:]]
         sketches.append(rounding.widened(train, [core.shape[1] for core in train], ranks))
+    # With atoms, h has a high rank, and the pilot's ages are far from the true ones. Sketches alone then lose too much.
+    exact_under = trains if model.tour.has_points_on_atoms else [None] * count
     builder = model.builder if model.tour.is_atomic else ArrivalBuilder(model.lattice, aligned=False)
     signs = (1, -1) if model.tour.is_atomic else (1,)
     derivatives = [np.array([_step_derivatives(model, builder, at, sign) for sign in signs]) for at in range(count)]
@@ -103,6 +112,7 @@ def _gradient(level: SolvedLevel[FixedPoint], target: float) -> Gradient:
     adjoint, history = model.typical_train(), LapHistory(model)  # as a function, that train is 1
     slopes = np.zeros((len(signs), count, len(Visit._fields)))
     patience = min(round(SLOPES.patience + stationary.gain), SLOPES.most_patience)
+    most_work = max(SLOPES.work_factor * (model.work + level.work), SLOPES.least_work)
     changes: list[float] = []
     while len(changes) < SLOPES.most_laps:
         progress.report(f"low rank: slopes, lap {len(changes) + 1}")
@@ -110,15 +120,16 @@ def _gradient(level: SolvedLevel[FixedPoint], target: float) -> Gradient:
         for index in reversed(range(count)):
             effects[:, index] = _effects(model, index, trains[index], adjoint, derivatives[index])
             stacks = _step_back(model, index, adjoint, states[index])
-            adjoint = rounding.with_sketch(np.ones((stacks[0].shape[1], 1)), stacks, sketches[index])
+            ones = np.ones((stacks[0].shape[1], 1))
+            adjoint = rounding.with_sketch(ones, stacks, sketches[index], exact_under[index])
         before, slopes = slopes, _slopes(model, effects)
         changes.append(float(np.abs(slopes - before).max()))
-        error = max(changes[-2:]) * min(stationary.gain, patience)
+        error = max(changes[-2:]) * stationary.gain
         laps_without_progress = len(changes) - np.argmin(changes)
-        if not error > target or laps_without_progress > patience:
+        if not error > target or laps_without_progress > patience or (rounding.work > most_work and len(changes) > 2):
             break
         history.add(start, adjoint)
-        adjoint = history.mixture(rounding, sketches[0])
+        adjoint = history.mixture(rounding, sketches[0], exact_under[0])
     return Gradient(slopes.mean(0), error + float(np.ptp(slopes, axis=0).max()) / 2)
 
 

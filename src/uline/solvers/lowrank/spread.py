@@ -14,6 +14,7 @@ import math
 import numpy as np
 
 from uline.numerics.arrays import Array
+from uline.numerics.digits import root_error
 from uline.solvers.lowrank.fixed_point import FixedPoint
 from uline.solvers.lowrank.laps import JUST_STARTED, aged, head_of
 from uline.solvers.lowrank.model import ReducedModel
@@ -73,12 +74,6 @@ def gap_variance(model: ReducedModel, train: Train) -> tuple[float, float]:
         starting = [JUST_STARTED] if index else [JUST_STARTED, JUST_STARTED]  # a machine, and at first the clock too
         train = rounding.after_step(index, weights, aged(ageing, [*train[1:], *starting]))
     return float(variance), rounding.dropped
-
-
-def root_error(variance: float, error: float) -> float:
-    """The error of an sd, given that of its variance."""
-    variance = max(variance, 0)
-    return error / max(math.sqrt(variance) + math.sqrt(max(variance - error, 0)), math.sqrt(error)) if error else 0.0
 
 
 def _clock_unit(model: ReducedModel) -> float:

@@ -15,7 +15,7 @@ from uline.solvers.lowrank.fixed_point import FixedPoint, iterate
 from uline.solvers.lowrank.model import ReducedModel
 from uline.solvers.lowrank.offsets import ShiftedTour
 from uline.solvers.lowrank.parameters import REFINEMENT
-from uline.solvers.lowrank.refinement import Refinement, SolvedLevel, Target, polished, refinements
+from uline.solvers.lowrank.refinement import Refinement, SolvedLevel, Target, polished, refinements, unless_unstable
 from uline.solvers.lowrank.rounding import Rounding
 from uline.solvers.lowrank.spread import gap_sd
 from uline.solvers.lowrank.waits import wait_distributions
@@ -72,7 +72,10 @@ def solution(tour: ShiftedTour, request: Request, levels: Refinement[FixedPoint]
     all_waiting = cycle_time - tour.busy_time + error
     wait_errors = np.maximum(wait_errors, np.minimum(in_doubt * all_waiting, tour.most_waits))
 
-    sd, sd_error = gap_sd(levels, in_doubt.max()) if coarse and Figure.SD in request.figures else (None, None)
+    sd = sd_error = None
+    if coarse and Figure.SD in request.figures:
+        with unless_unstable():
+            sd, sd_error = gap_sd(levels, in_doubt.max())
     return Solution(
         accuracy="estimated",
         cycle_time=cycle_time,

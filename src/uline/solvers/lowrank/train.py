@@ -80,16 +80,19 @@ def contractions(stacks: Sequence[Array], other: Train) -> list[Array]:
     return found[::-1]
 
 
-def rounded(weights: Array, stacks: Sequence[Array], sketch: Train) -> Train:
+def rounded(weights: Array, stacks: Sequence[Array], sketch: Train, law: Train | None = None) -> Train:
     """One train, with the sketch's ranks, close to  Σ_q weights[q] @ stacks[0][:, q] @ stacks[1][:, q] @ ...
 
     From left to right, each core is a basis for the range of the sum times the sketch. The terms are projected on it,
     and their coefficients are carried on to the next core. The sketch's first row must sum out its side.
     A result of several cores is scaled to mass 1.
+
+    If the sum is a function, the ranks may be raised by those of a `law`, whose own range is then added at each bond.
+    That keeps the function's mean exact under this law, and under any change of one of its cores.
     """
     sketched = contractions(stacks[1:], sketch[1:]) if len(stacks) > 1 else None
     carried = weights[:, None, :]  # [term, rank of the result, rank of the term]
-    train = []
+    train, under_law = [], np.ones((1, 1))  # [rank of the result, rank of the law]
     for index, stack in enumerate(stacks):
         left, count, size, right = stack.shape
         rank = carried.shape[1]
@@ -98,7 +101,13 @@ def rounded(weights: Array, stacks: Sequence[Array], sketch: Train) -> Train:
         if sketched is None:  # a single core has no bond to round
             core = unfolded.sum(0)
         else:
-            core = _marginal_and_range((unfolded @ sketched[index]).sum(0))
+            columns = (unfolded @ sketched[index]).sum(0)
+            if law is None or index == len(stacks) - 1:
+                core = _marginal_and_range(columns)
+            else:
+                moments = np.tensordot(under_law, law[index], 1).reshape(rank * size, -1)
+                core = _marginal_and_range(np.c_[columns, np.r_[0 * moments[:1], moments[1:]]])
+                under_law = core.T @ moments
             carried = _dual_rows(core.T) @ unfolded
         train.append(core.reshape(rank, size, -1))
     return train
