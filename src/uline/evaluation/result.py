@@ -157,9 +157,10 @@ class Result:
 
     @property
     def cycle_time_sd_error(self) -> float:
-        """An estimate of the absolute error of `cycle_time_sd`."""
-        solution = self._with_spread.solution
-        return float(10 * solution.error if solution.sd_error is None else solution.sd_error)
+        """The absolute error of `cycle_time_sd`."""
+        error = self._with_spread.solution.sd_error
+        assert error is not None
+        return float(error)
 
     @property
     def gap(self) -> Distribution:
@@ -243,6 +244,8 @@ class Result:
             notes.append("Stock and lead time are given only where one worker holds both entrance and exit.")
         if Figure.WAITS not in self._answers.first.solver.provides_for(self.line):
             notes.append(f"The method {self.method} gives means. Distributions are by {self._with_waits.solver.name}.")
+        elif (other := self._with_waits.solver.name) != self.method:
+            notes.append(f"The method {self.method} could not resolve the waits' distributions. They are by {other}.")
         if (doubt := max(self._solution.wait_errors)) > _DOUBTFUL * self.cycle_time:
             notes.append(
                 f"A single machine's mean wait may be off by as much as {doubt:.2g}. Where machines or workers nearly "

@@ -115,7 +115,8 @@ def evaluate(
     features.require(line, ACCEPTS, "solve")
     request = request_for(method, tol, seed, in_brief)
     if in_full:
-        request = replace(request, figures=frozenset({Figure.SD, Figure.GAP} if line.takt else {Figure.SD}))
+        read = {Figure.WAITS, Figure.SD} | ({Figure.GAP} if line.takt else set())
+        request = replace(request, figures=frozenset(read))
     started = time.perf_counter()
     with limited_to(None if threads is None else checks.whole("threads", threads, 1, 4096)):
         answer = selection.best_answer(

@@ -195,7 +195,8 @@ class Solver(ABC):
     def solve(self, line: Line, request: Request) -> Solution:
         """The long run, with every figure that is declared; SD and GAP are owed only on request.
 
-        Either of those two may be left out where it came out too rough to be of use, and another solver then gives it.
+        Either of those two may be left out where it has no error at all. Another solver is asked for any figure that
+        is left out or rough.
         Raises `LimitError` only when there is no honest answer at all.
         """
 

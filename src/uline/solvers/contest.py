@@ -82,9 +82,10 @@ def contest(
         if trial.error <= trial.tol:
             return best
         request = replace(request, budget=max(request.budget - trial.work, _LEAST_LEFT * request.budget))
-    if best is None:
-        raise LimitError("; ".join(failures) + ".")
+    trials = [best] if best else []
     if again := [solver for solver, turn in cut_short.items() if turn < request.budget]:
         with suppress(LimitError):
-            return min(best, contest(rank, attempt, request, again), key=lambda trial: trial.error)
-    return best
+            trials.append(contest(rank, attempt, request, again))
+    if not trials:
+        raise LimitError("; ".join(failures) + ".")
+    return min(trials, key=lambda trial: trial.error)

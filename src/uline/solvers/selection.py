@@ -14,7 +14,7 @@ from uline.errors import InputError, LimitError
 from uline.model import Line, features
 from uline.numerics.distributions import ACCURACIES, Accuracy, Distribution
 from uline.runtime.options import option
-from uline.solvers.base import AtMeans, Figure, Laps, Request, Slopes, Solution, Solver
+from uline.solvers.base import USEFUL_ERROR, AtMeans, Figure, Laps, Request, Slopes, Solution, Solver
 from uline.solvers.contest import HOPELESS_BUDGET, Candidate, Trial, contest
 from uline.solvers.methods import SOLVERS
 
@@ -27,6 +27,7 @@ _MOST_DIGITS, _FEWEST_DIGITS = 14, 2  # between which a method is asked what it 
 _LAPS_PER_SOLVE, _FEWEST_LAPS = 20, 4  # roughly; they turn an offer for a solve into one for some laps
 _FURTHER_BUDGET = 2.0  # for a figure that another method supplies, so that reading one never takes long
 _FURTHER_TOL = 1e-6  # where a deterministic method cannot reach this, simulation serves as well
+_ROUGH_IN_TOLS = 10  # a figure is commonly so many times less accurate than the cycle time
 _SIMULATED_TOL = 2e-4  # about what that budget buys: three digits of a probability
 
 
@@ -213,33 +214,45 @@ def _takers(figure: Figure, line: Line) -> Iterator[Solver]:
 class Answers:
     """The first answer for a line, and the further ones that its other figures need. Each is computed once.
 
-    A figure comes from the first of these that gives it, in whatever order the figures are read:
+    A figure comes from the first of these that gives it and does not leave it rough, in whatever order the figures are
+    read. If all leave it rough, it comes from the least rough.
 
     1. the solver of the cycle time, if it declares the figure;
-    2. where that solver gives means alone, the quickest deterministic one that declares it;
+    2. another deterministic one that declares it: any that has to be tried, and then the quickest;
     3. simulation.
     """
 
     def __init__(self, line: Line, request: Request, first: Answer) -> None:
         self.line, self.request, self.first = line, request, first
-        self._known = [(request, first)]
+        self._known: list[tuple[Request, Answer]] = []
 
     def holding(self, figure: Figure) -> Answer:
         """An answer whose solution holds the figure."""
+        # Whoever asked for few digits, or for simulation, expects figures to match.
+        if self.first.solution.accuracy == "statistical" and self.first.solution.holds(figure):
+            return self.first
+        good_enough = max(USEFUL_ERROR, _ROUGH_IN_TOLS * self.request.tol)
+        answers = []
+        for answer in self._answers(figure):
+            if answer.solution.roughness(figure) <= good_enough:
+                return answer
+            answers.append(answer)
+        return min(answers, key=lambda answer: answer.solution.roughness(figure))
+
+    def _answers(self, figure: Figure) -> Iterator[Answer]:
+        yield self.first
         for solver, request in self._sources(figure):
             with suppress(LimitError):
-                if (answer := self._from(solver, request, figure)).solution.holds(figure):
-                    return answer
+                yield self._from(solver, request)
         request = Request(_SIMULATED_TOL, _FURTHER_BUDGET, self.request.seed, frozenset({Figure.SD, Figure.GAP}))
-        return self._from(simulator(), request, figure)
+        yield self._from(simulator(), request)
 
     def _sources(self, figure: Figure) -> Iterator[tuple[Solver, Request]]:
-        """The solvers to try before simulation, and what to ask of each."""
-        declared = self.first.solver.provides_for(self.line)
-        if figure in declared:
-            yield self.first.solver, replace(self.request, figures=frozenset({figure}))
-        wanted = {figure, Figure.SD, Figure.GAP} if self.line.takt else {figure, Figure.SD}
-        modest = Request(min(self.request.tol, _FURTHER_TOL), _FURTHER_BUDGET, self.request.seed, frozenset(wanted))
+        """The solvers to try between the first answer and simulation, and what to ask of each."""
+        wanted = frozenset({figure, Figure.WAITS, Figure.SD} | ({Figure.GAP} if self.line.takt else set()))
+        if figure in self.first.solver.provides_for(self.line) and figure not in self.request.figures:
+            yield self.first.solver, replace(self.request, figures=wanted)
+        modest = Request(min(self.request.tol, _FURTHER_TOL), _FURTHER_BUDGET, self.request.seed, wanted)
         others = [solver for solver in providers(figure, at_least="estimated") if solver != self.first.solver]
         try:
             ranked = candidates(self.line, modest, others)
@@ -251,10 +264,9 @@ class Answers:
             if not is_tentative:
                 return
 
-    def _from(self, solver: Solver, request: Request, figure: Figure) -> Answer:
-        """This solver's answer: a known one if it holds the figure or was asked for it in vain, or else a new one."""
+    def _from(self, solver: Solver, request: Request) -> Answer:
         for asked, answer in self._known:
-            if answer.solver == solver and (answer.solution.holds(figure) or figure in asked.figures):
+            if (answer.solver, asked) == (solver, request):
                 return answer
         answer = best_answer(self.line, request, [solver])
         self._known.append((request, answer))

@@ -99,10 +99,9 @@ def _chance_of_tie(stations: Sequence[Station]) -> float:
     chance = 0.0
     for walk, processing, _ in visits:
         values, chances = walk.atoms
-        chance += chances @ (
-            chance_above(processing.atoms, values, -hair) - chance_above(processing.atoms, values, hair)
-        )
-    return min(float(chance), 1.0)
+        from_then_on, later = (chance_above(processing.atoms, values, rounding) for rounding in (-hair, hair))
+        chance += float(chances @ (from_then_on - later))
+    return min(chance, 1.0)
 
 
 def _mean_square_wait(processing: Law, walk: Rule) -> float:

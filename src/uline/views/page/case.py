@@ -10,7 +10,7 @@ from uline.model import Line
 from uline.studies.sensitivity import RankedTime, Sensitivity
 from uline.views.plots.sensitivity import NO_GAIN, has_after, worth_saving
 from uline.views.plots.style import figure, small_figure
-from uline.views.text.common import graded, is_known, percent, title, unit_of
+from uline.views.text.common import graded, is_known, percent, quantile_error, title, unit_of
 
 _OF = {"processing": "the machine time of", "operation": "the manual work at", "walk": "the walk from"}
 
@@ -204,7 +204,7 @@ class Case:
                 machine.name,
                 self.part(machine.mean_wait, machine.wait_error),
                 _chance(machine.wait_probability, wait.error) if is_known(wait) else "?",
-                self.part(machine.wait_quantiles["0.95"], 10 * wait.error * machine.wait_sd) if is_known(wait) else "?",
+                self.part(machine.wait_quantiles["0.95"], quantile_error(wait, 0.95)) if is_known(wait) else "?",
                 self.part(machine.mean_idle, result.error),
                 _chance(machine.utilisation, 0),
             )

@@ -76,6 +76,12 @@ def is_known(distribution: Distribution) -> bool:
     return distribution.error < 0.25
 
 
+def quantile_error(distribution: Distribution, chance: float) -> float:
+    """The distance between the quantiles of the least and the greatest chance that the error allows, up to 99%."""
+    low, high = distribution.ppf([max(chance - distribution.error, 0), min(chance + distribution.error, 0.99)])
+    return float(high - low)
+
+
 def percent(share: float, error: float = 0.0, signed: bool = False) -> str:
     """A share in percent: to one decimal, or to none if its error is above that."""
     digits = 0 if error >= 0.01 else 1

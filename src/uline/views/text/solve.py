@@ -3,7 +3,7 @@
 from uline.evaluation import Result
 from uline.numerics.digits import supported
 from uline.views.text.bounds import beside_answer
-from uline.views.text.common import beside, graded, is_known, paragraphs, percent, table, title, unit_of
+from uline.views.text.common import beside, graded, is_known, paragraphs, percent, quantile_error, table, title, unit_of
 
 
 def describe(result: Result) -> str:
@@ -85,7 +85,7 @@ def _machines(result: Result) -> str:
                 for cause in causes
             ),
             percent(machine.wait_probability, wait.error) if is_known(wait) else "?",
-            beside(machine.wait_quantiles["0.95"], scale, 10 * wait.error * machine.wait_sd) if is_known(wait) else "?",
+            beside(machine.wait_quantiles["0.95"], scale, quantile_error(wait, 0.95)) if is_known(wait) else "?",
             beside(machine.mean_idle, scale, result.error),
             percent(machine.utilisation, result.error / scale),
         ]
