@@ -260,6 +260,6 @@ def test_offers_grow_with_the_digits_and_never_refuse():
 def test_the_waits_of_a_slowly_mixing_line_are_covered():
     # Two nearly constant bottlenecks pass the wait to and fro over a thousand laps. By symmetry each has half.
     line = Line([Machine(40, Gamma(4, cv=0.1), 2)] * 2)
-    runs = [simulation.solve(line, Request(1e-3, seed=seed)) for seed in range(40)]
+    runs = [simulation.solve(line, Request(1e-3, 0.08, seed)) for seed in range(40)]
     assert sum(abs(run.mean_waits[0] - (run.cycle_time - 12) / 2) <= run.wait_errors[0] for run in runs) >= 35
     assert max(run.wait_errors[0] for run in runs) < 2

@@ -88,7 +88,7 @@ def test_only_the_slowest_open_zone_has_slopes():
 def test_slopes_own_up_to_a_tie():
     _, slopes = simulation.sensitivity(Line([Machine(13, 1, 1)] * 2), Request(1e-3, budget=0.05))
     assert slopes.processing[0] == pytest.approx(0, abs=slopes.error)  # when it shrinks
-    assert slopes.processing[0] == pytest.approx(1, abs=slopes.error)  # when it grows
+    assert slopes.if_longer[0, 0] == pytest.approx(1, abs=slopes.error)  # when it grows
 
 
 def poisson_line(shift):

@@ -27,6 +27,8 @@ class Controls:
         [jam]: whether it was drawn often enough for its number and its length to be among the controls.
     surprises
         [random time]: √(Σd⁴ / Σd²), with d a draw less its mean. That is about the size of its greatest deviations.
+    usual_deviation
+        The greatest mean d² over the surprise, which is about a mean |d| however rare the great deviations are.
     lacking
         [random time]: by how much the draws' variance falls short of the law's, beyond chance.
     """
@@ -55,6 +57,7 @@ class Controls:
 
         second, fourth = np.sum([record.powers for record in records], axis=0).T / self.rounds
         self.surprises = np.sqrt(fourth / np.where(second > 0, second, 1.0))
+        self.usual_deviation = float(np.max(second / np.where(self.surprises > 0, self.surprises, 1.0), initial=0.0))
         standard_errors = np.sqrt(np.maximum(fourth - second * second, 0) / self.rounds)
         self.lacking = np.maximum(variances - second - 2 * standard_errors, 0)
         by_chance_in_any = critical(self.rounds, max(len(variances), 1)) * standard_errors

@@ -7,7 +7,7 @@ from itertools import accumulate
 import numpy as np
 
 from uline.numerics.arrays import Array
-from uline.solvers.simulation import jams
+from uline.solvers.simulation import jams, starving
 from uline.solvers.simulation.controls import Controls
 from uline.solvers.simulation.intervals import controlled_means, critical, half_width
 from uline.solvers.simulation.program import PROCESSING, Program
@@ -31,8 +31,10 @@ class RunEstimate:
         Of each part of the line.
     causes
         [machine, cause]: the parts of the mean waits.
-    unsure
-        The share of the rounds in which another zone than it seems may set the pace, where zones run ahead.
+    misjudged
+        [machine]: the share of the rounds in which the run may be wrong about its supply, where zones run ahead.
+    contested
+        Whether several parts may be the slowest.
     settled
         Whether the events' times relative to each other have stopped drifting and wandering.
     lag
@@ -47,7 +49,8 @@ class RunEstimate:
     wait_errors: Array
     wait_variances: Array
     causes: Array
-    unsure: float
+    misjudged: Array
+    contested: bool
     settled: bool
     lag: float
 
@@ -96,6 +99,10 @@ def estimate(records: Sequence[Record]) -> RunEstimate:
         for zone in map(list, program.line.zones):
             wait_errors[zone] += mean_waits[zone].sum() * (len(zone) > 1)
 
+    steps = starving.usual_steps(paces, first.batch, controls.usual_deviation)
+    starved = np.abs(real_paces - raw_paces.mean(axis=(0, 1)))
+    misjudged = starving.misjudged_shares(own_paces, alone + lags, float(unseen.max()), starved, steps)
+    misjudged *= not (program.line.is_constant and settled)  # constant zones may tie, and leave no doubt
     overall = np.maximum(totals.mean(axis=(0, 1)), 0.0)
     causes, raw_waits = overall[:, CAUSES], overall[:, CAUSES].sum(axis=1)
     return RunEstimate(
@@ -107,7 +114,8 @@ def estimate(records: Sequence[Record]) -> RunEstimate:
         wait_errors=wait_errors,
         wait_variances=np.maximum(overall[:, WAIT_SQUARES] - raw_waits**2, 0.0),
         causes=causes * (mean_waits / np.maximum(raw_waits, np.finfo(float).tiny ** 0.5))[:, None],
-        unsure=_unsure(own_paces, alone, unseen),
+        misjudged=np.array(program.by_machine(list(misjudged))),
+        contested=contenders > 1,
         settled=settled,
         lag=float(lags.max()),
     )
@@ -135,20 +143,6 @@ def _unplaced(program: Program, controls: Controls) -> float:
         return 0.0
     surplus = controls.jams[:, :, ~controls.fitted, 1].sum(axis=(0, 1))
     return float(np.abs(surplus).sum()) / controls.rounds
-
-
-def _unsure(paces: Array, errors: Array, unseen: Array) -> float:
-    """The share of the rounds in which a part may be starved though it seems not to be, or the other way round.
-
-    A part whose pace is s from that of its supply works off a delay x in x / s rounds, so unseen delays of u a round
-    take up the share u / s. If s is within the errors, it is open which of the two is the slower.
-    """
-    if len(paces) == 1:
-        return 0.0
-    spare = np.abs(paces[1:] - np.maximum.accumulate(paces)[:-1])
-    if np.any(spare <= errors[1:] + np.maximum.accumulate(errors)[:-1]):
-        return float(unseen.any())  # constant times may tie, and leave no doubt
-    return min(float(unseen.max() / spare.min()), 1.0)
 
 
 def _bias(records: Sequence[Record], pacer: int) -> float:

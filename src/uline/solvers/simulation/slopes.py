@@ -42,6 +42,7 @@ def with_slopes(line: Line, request: Request) -> tuple[Solution, Slopes]:
     work = program.work_per_round + cost.work_of_slopes(len(terms.events), terms.columns)
     most = max(int(min(request.budget / 2, HOPELESS_WORK) / (LANES * work)), 1)
 
+    other_zone = terms.greatest if run.found.contested else run.found.misjudged[-1]  # may be the slowest
     marks, sums = [0], [np.zeros((LANES, terms.columns))]  # the rounds so far, and each lane's sums by then
     further = min(_FIRST_ROUNDS, most)
     while further:
@@ -54,7 +55,7 @@ def with_slopes(line: Line, request: Request) -> tuple[Solution, Slopes]:
         saving, delay, sampling = _two_sides(np.array(marks, float), np.array(sums))
         sampling = np.hypot(sampling, apart.mean(axis=0) / rounds)
         errors = sampling + _unseen(run, controls, terms, LANES * rounds)
-        error = math.hypot(errors.max(), run.memory(rounds, warm_up).slopes + run.found.unsure * terms.greatest)
+        error = math.hypot(errors.max(), run.memory(rounds, warm_up).slopes + other_zone)
         excess = error / (_SLOPE_TOL * request.tol)
         in_reach = excess * math.sqrt(rounds / most) <= 1 or LANES * rounds * work < _WORK_ANYWAY
         further = min(rounds, most - rounds) if excess > 1 and in_reach else 0

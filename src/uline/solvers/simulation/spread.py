@@ -29,14 +29,14 @@ def spread(records: Sequence[Record], found: RunEstimate, memory: Memory, mean: 
     """From records that have noted their gaps. The distribution gets this `mean`."""
     first = records[0]
     variance, error = _variance(records, found)
-    error = math.hypot(error, memory.gap_variance, found.unsure * variance)
+    error = math.hypot(error, memory.gap_variance, found.misjudged[-1] * variance)
     sd = math.sqrt(variance)
     noise = max(record.noise for record in records)
     sd_error = max(math.sqrt(variance + error) - sd, sd - math.sqrt(max(variance - error, 0.0))) + noise
 
     samples = [record.gaps.of(0) for record in records]
     trials = len(records) * first.rounds * first.lane.program.products
-    always, doubt = np.ones((len(records), first.batches)), memory.gap_chances + found.unsure
+    always, doubt = np.ones((len(records), first.batches)), memory.gap_chances + found.misjudged[-1]
     return Spread(sampled(samples, always, trials, (mean, variance), noise, doubt, _KEPT), sd_error)
 
 

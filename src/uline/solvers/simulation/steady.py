@@ -62,7 +62,7 @@ def _with_waits(run: Run) -> Solution:
         error=found.error,
         mean_waits=tuple(found.waits.tolist()),
         wait_errors=tuple(np.hypot(found.wait_errors, memory.waits).tolist()),
-        waits=tuple(_wait(run, machine, doubt + found.unsure) for machine, doubt in enumerate(memory.wait_chances)),
+        waits=tuple(_wait(run, *pair) for pair in enumerate(memory.wait_chances + found.misjudged)),
         wait_causes=tuple(map(tuple, found.causes.tolist())),
         periods=None if program.line.is_closed else tuple(program.by_machine(found.periods)),
         counts={"products": products, "warm_up": LANES * first.warm_up * program.products},
