@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from uline.numerics.arrays import ROUNDOFF, Array
+from uline.numerics.atoms import count_reached
 from uline.numerics.distributions import Accuracy, Distribution
 from uline.solvers.discrete.stationary import totals
 from uline.solvers.discrete.ticks import Ticks, Unit
 from uline.solvers.discrete.visits import Enclosure
 
-_SAME_TIME = 1e-13  # relative: a time this near a value is that value, but for the rounding of whoever computed it
-_SAME_CHANCE = 1e-12  # likewise, so that the median of two equal chances is the first
+_SAME_CHANCE = 1e-12  # relative: chances this near are equal, so that the median of two halves is the first
 _SUMMING_ROUNDOFFS = 64  # in a pairwise sum of any length that fits in memory, and the products before it
 
 
@@ -56,7 +56,7 @@ class Atoms(Distribution):
         return np.r_[1.0, np.minimum(np.cumsum(self.chances[:0:-1])[::-1], 1), 0.0]
 
     def _sf(self, times: Array) -> Array:
-        return self._tails[np.searchsorted(self.values, times * (1 + _SAME_TIME), "right")]
+        return self._tails[count_reached(self.values, times)]
 
     def _isf(self, tails: Array) -> Array:
         return self.values[np.searchsorted(-self._tails[1:], -tails * (1 + _SAME_CHANCE))]

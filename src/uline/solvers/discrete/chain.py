@@ -141,15 +141,14 @@ class _Search:
         try:
             while counters[EXPANDED] < counters[LISTED] and counters[DEPTH] != deepest:
                 progress.report(f"listing states: {counters[LISTED]:,} so far")
-                if estimate and counters[TRANSITIONS] > SIZE.unasked_transitions:
-                    self._require_room(SIZE.shortfall_of_estimate * estimated_sizes(self.maps))
+                if estimate and self._work_so_far() > SIZE.unasked_work:
+                    self._require_room(estimated_sizes(self.maps))
                     estimate, before = False, before + SIZE.sampled_work
                 self._require_room(self.sizes)
                 self._grow()
                 kernels.search(self.maps, self.rows, self.slots, self.successors, self.sizes, counters, deepest or -1)
         finally:
-            listing = cost.work_of_listing(int(counters[LISTED]), int(counters[TRANSITIONS]), self.tokens)
-            self.account.spent = before + listing + cost.TIMINGS.step * len(self.draws)
+            self.account.spent = before + self._work_so_far() + cost.TIMINGS.step * len(self.draws)
 
     def stages(self, steps: list[Step]) -> list[Stage]:
         """Sort the states by step. Those that were not expanded are never left, and get any successor."""
@@ -165,6 +164,9 @@ class _Search:
             stages.append(Stage(step, states, own, int(self.sizes[self.maps.following[number]])))
         return stages
 
+    def _work_so_far(self) -> float:
+        return cost.work_of_listing(int(self.counters[LISTED]), int(self.counters[TRANSITIONS]), self.tokens)
+
     def _require_room(self, sizes: Ticks | Array) -> None:
         """Raise `LimitError` unless a chain with so many states in each step can be listed and solved."""
         states, transitions = float(sizes.sum()), float(sizes @ self.draws)
@@ -179,7 +181,7 @@ class _Search:
             limit = "they do not fit in memory"
         else:
             return
-        raise LimitError(f"it has {states:.0e} states or more, and {limit}. Readings with fewer decimals make fewer.")
+        raise LimitError(f"it has some {states:.0e} states or more, and {limit}. Coarser readings make fewer.")
 
     def _grow(self) -> None:
         listed, transitions, most_draws = self.counters[LISTED], self.counters[TRANSITIONS], self.draws.max()

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 class SizeParameters:
     """When a chain is too large."""
 
-    most_states: int = 30_000_000  # over all steps: some gigabytes, and half a minute
+    most_states: int = 10_000_000  # over all steps: two or three gigabytes, and a quarter of a minute
     most_tokens: int = 250  # a step's map takes their square in memory and in work
     most_entries: int = 20_000_000  # of the maps of all steps
     first_states: int = 1024  # for which there is room at first. It doubles whenever it runs out
-    unasked_transitions: int = 200_000  # that are listed before the size is estimated, which takes about as long
+    unasked_work: float = 0.03  # spent on listing before the size is estimated, which takes about as long
     sampled_work: float = 0.08  # spent on the random walk that estimates the size
-    most_sampled: int = 600_000  # steps of that walk, since their hashes are sorted too
-    shortfall_of_estimate: float = 2.0  # the estimate is a lower bound, and seldom within this factor of the size
+    most_sampled: int = 400_000  # steps of that walk, since their hashes are sorted too
+    unevenness_power: float = 4  # see `size`. On 36 random lines of readings it parted those above the limit best
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,17 @@
 """An estimate of the number of states, without listing them.
 
-A random walk from start-up takes every value of a time equally often, so that rare states are met too. If it meets
-n distinct states of a step, f₁ of them once and f₂ twice, then that step has at least about
+A random walk from start-up takes every value of a time equally often, so that rare states are met too. Let it meet
+n distinct states of a step, and f_k of them k times. Then that step has at least about
 
     n + f₁ (f₁ - 1) / (2 (f₂ + 1))
 
-states. This is Chao's lower bound on the number of classes in a population (Scand. J. Statist. 11, 1984).
+states. This is Chao's lower bound on the number of classes in a population (Scand. J. Statist. 11, 1984). It is near
+the truth if all states are equally likely, in which case the ratios (k + 1) f_{k+1} / f_k are equal. Where they rise
+with k, continuing them geometrically down to k = 0 gives a greater count,
+
+    n + 3 f₁³ (f₃ + 1) / (4 (f₂ + 1)³).
+
+The quotient of the two shows how uneven the chances are. The estimate is the first count times a power of it.
 """
 
 import numpy as np
@@ -22,9 +28,11 @@ def estimated_sizes(maps: Maps) -> Array:
     a_step = cost.TIMINGS.transition + cost.TIMINGS.state_entry * maps.carried[0].size
     rounds = int(min(SIZE.sampled_work / a_step, SIZE.most_sampled)) // len(values) + 1
     draws = np.random.default_rng(0).integers(values, size=(rounds, len(values)))
-    sizes = []
+    tallies = []
     for codes in wander(maps, draws).T:
         _, visits = np.unique(codes, return_counts=True)
-        once, twice = np.count_nonzero(visits == 1), np.count_nonzero(visits == 2)
-        sizes.append(len(visits) + once * (once - 1) / (2 * (twice + 1)))
-    return np.array(sizes)
+        tallies.append([len(visits), *(np.count_nonzero(visits == times) for times in (1, 2, 3))])
+    met, once, twice, thrice = np.array(tallies, float).T
+    least = met + once * (once - 1) / (2 * (twice + 1))
+    if_uneven = met + 3 * once**3 * (thrice + 1) / (4 * (twice + 1) ** 3)
+    return least * max(if_uneven.sum() / least.sum(), 1) ** SIZE.unevenness_power

@@ -21,6 +21,7 @@ Ticks = NDArray[np.int64]
 _DIGITS = 15  # of the sum of the longest times, in ticks. A token is at most some hundreds of such sums, and so fits
 _TYPED_DIGITS = 11  # with more, decimals fit any value by chance
 _MOST_DIVISIONS = 10**6  # of the longest time by a unit that is not decimal: continued fractions find no more
+_ORDINARY = 100  # times the median of the laws' least positive values: any longer time is a jam
 _SLIPS = 16  # roundoffs by which a sum of decimals, or one times a factor, may miss the decimal that it stands for
 
 
@@ -36,11 +37,17 @@ class Unit(NamedTuple):
         values = np.concatenate(atoms)
         magnitude = math.ceil(math.log10(math.fsum(nodes[-1] for nodes in atoms)))
         for digits in range(1, _TYPED_DIGITS + 1):
-            unit = cls(Fraction(10) ** (magnitude - digits))
-            if np.all(unit._misses(values) <= _SLIPS * ROUNDOFF * values):
+            if (unit := cls(Fraction(10) ** (magnitude - digits)))._fits(values):
                 return unit
-        divisor = common_unit(values, _MOST_DIVISIONS)
-        return cls(Fraction(divisor) if divisor else Fraction(10) ** (magnitude - _DIGITS))
+
+        # A jam may be too many units long for their number to be found. Ties are among the ordinary times, so those
+        # set the unit, and it is divided by ten until the jams fit as well.
+        ordinary = values[values <= _ORDINARY * np.median([nodes[nodes > 0][0] for nodes in atoms if nodes[-1]])]
+        finest = Fraction(10) ** (magnitude - _DIGITS)
+        unit = cls(Fraction(common_unit(values, _MOST_DIVISIONS) or common_unit(ordinary, _MOST_DIVISIONS) or finest))
+        while not unit._fits(values) and unit.length >= 10 * finest:
+            unit = cls(unit.length / 10)
+        return unit if unit.length >= finest else cls(finest)
 
     def ticks(self, times: Array) -> Ticks:
         """The nearest whole numbers of ticks."""
@@ -61,6 +68,9 @@ class Unit(NamedTuple):
         """The mean distance by which a draw is moved to fall on a tick."""
         values, chances = law.pieces.atoms
         return float(chances @ self._misses(values))
+
+    def _fits(self, values: Array) -> bool:
+        return bool(np.all(self._misses(values) <= _SLIPS * ROUNDOFF * values))
 
     def _misses(self, values: Array) -> Array:
         return np.abs(self.times(self.ticks(values)) - values)
