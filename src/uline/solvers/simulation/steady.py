@@ -53,7 +53,7 @@ def solution(run: Run) -> Solution:
 def _with_waits(run: Run) -> Solution:
     program, found, first = run.program, run.found, run.records[0]
     products = LANES * first.rounds * program.products
-    if found.cycle_time <= 0:
+    if found.cycle_time <= 0 or not any(record.advances.any() for record in run.records):
         raise LimitError(f"times above 0 are so rare in this line that {products:,} simulated products took no time.")
     memory = run.memory()
     return Solution(
