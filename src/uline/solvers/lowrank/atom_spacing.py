@@ -17,7 +17,7 @@ from uline.numerics.quadrature import Rule
 from uline.solvers.lowrank import cost
 from uline.solvers.lowrank.lattice import Indices, Lattice
 from uline.solvers.lowrank.levels import Level
-from uline.solvers.lowrank.offsets import ShiftedTime, ShiftedTour
+from uline.solvers.lowrank.offsets import ShiftedTour
 from uline.solvers.lowrank.parameters import ATOMS, LATTICE, OFFSETS, REFINEMENT
 from uline.solvers.lowrank.scout import scouted
 from uline.solvers.lowrank.spacing import Mesh
@@ -27,6 +27,7 @@ class AtomSpacing:
     """The atomic lattices of one tour, at any level. It stands in for `Spacing`."""
 
     rate = REFINEMENT.unresolved_rate
+    growth = cost.ATOMIC_GROWTH
 
     def __init__(self, tour: ShiftedTour, for_slopes: bool) -> None:
         self.tour, self._for_slopes = tour, for_slopes
@@ -40,14 +41,15 @@ class AtomSpacing:
         copies = 2 * int(np.clip(ATOMS.most_values // (2 * laps * len(tour) ** 2), *ATOMS.pairs_of_copies))
         seen = scouted(tour, laps, copies)
         jumps = [time.atoms for time in tour.awaited]
-        met = self._merged([seen.rule(seen.run_times), seen.rule(seen.others), *jumps])
+        met = self._merged([seen.values, *jumps])
 
         # 0 and each machine's last age are always points: interpolating across those would make waits of nothing.
         ends = np.r_[0.0, tour.last_ages]
         candidates = self._merged([met, self._spare(met, count), Rule(ends, np.full(len(ends), np.inf))])
         points = candidates.nodes[_chosen(candidates.weights, count + len(tour))]
-        pairs = zip(seen.run_times, tour.visits, strict=True)
-        blurs = np.array([self._blur(points, seen.rule([own]), visit.processing) for own, visit in pairs])
+
+        on_lattice = scouted(tour, laps, copies, points)
+        blurs = np.array([self._distance(*pair) for pair in zip(seen.waits, on_lattice.waits, strict=True)])
         work = cost.work_of_scouting(laps, copies, len(tour))
         return Mesh(Lattice(points, LATTICE.atomic_order, tapered=True), blurs, work)
 
@@ -77,19 +79,11 @@ class AtomSpacing:
         middles = (firsts + np.r_[firsts[1:], len(nodes)]) // 2  # the median, since the outermost have most roundoff
         return Rule(np.r_[0.0, nodes[middles[1:]]], np.add.reduceat(weights, firsts))
 
-    def _blur(self, points: Array, run_times: Rule, processing: ShiftedTime) -> float:
-        """The greatest jump of a wait's distribution that is misplaced.
-
-        That is the chance strictly inside a cell, which is moved to its ends, times that of an atom still to come.
-        """
-        inside = run_times.nodes < points[-1]
-        nodes, weights = run_times.nodes[inside], run_times.weights[inside]
-        hair = OFFSETS.past_jump * (self.tour.at_means + nodes)
-        cells = np.searchsorted(points, nodes + hair, "right") - 1
-        moved = np.bincount(cells, weights * (nodes - points[cells] > hair), len(points))
-        values, chances = processing.atoms
-        heaviest_from = np.r_[np.maximum.accumulate(chances[::-1])[::-1], 0.0]
-        return float(np.max(moved * heaviest_from[np.searchsorted(values, points, "right")]))
+    def _distance(self, sample: Array, other: Array) -> float:
+        """Kolmogorov's distance between two samples of one size: the greatest between their distribution functions."""
+        each = np.full(len(sample), 1 / len(sample))
+        _, differences = self._merged([Rule(sample, each), Rule(other, -each)])
+        return float(np.abs(np.cumsum(differences)).max())
 
 
 def _chosen(weights: Array, count: int) -> Indices:

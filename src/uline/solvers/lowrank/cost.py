@@ -11,6 +11,7 @@ from uline.model import Station
 from uline.numerics.arrays import Array
 
 LEAST_GROWTH = 2.5  # of the work from one level to the next
+ATOMIC_GROWTH = 4.0  # likewise on an atomic lattice, whose bases are as long as the lattice
 
 _DECOUPLED_WORK = 0.01  # of a line of one machine, which quadrature solves
 _FINEST_TOL = 1e-11  # that the method can reach
@@ -47,8 +48,8 @@ class Timings(NamedTuple):
     term_product: float = 1e-10  # and one multiplication by it
     truncated_core: float = 7e-5  # the calls that truncate one core
     truncated_product: float = 2e-9  # an entry times a rank, in its SVD
-    scouted_step: float = 1e-5  # the calls for one step of the simulation that finds atoms
-    scouted_value: float = 1e-7  # recording and sorting one of its values
+    scouted_step: float = 5e-5  # the calls for one step of the two simulations of `scout`
+    scouted_value: float = 1.5e-7  # recording and sorting one of its values
 
 
 class Forecast(NamedTuple):

@@ -112,9 +112,9 @@ class AtomParameters:
 
     first_points: int = 24
     points_ratio: float = 1.5  # from level to level. Linear interpolation then gains 1.5², about a factor of two
-    laps_a_point: float = 0.5  # more laps for a finer lattice, since nearly tied machines drift by one tick a lap
+    laps_a_point: float = 2  # nearly tied machines drift by a tick a lap, and must be seen to drift off the lattice
     most_values: int = 500_000  # ages that are recorded: a tenth of a second to sort
-    pairs_of_copies: tuple[int, int] = (2, 128)  # the fewest and the most, whatever that allows
+    pairs_of_copies: tuple[int, int] = (4, 64)  # the fewest and the most, whatever that allows
     tempering: float = 0.25  # the power of the chances. It turns one in a million into one in thirty
     tempered_share: float = 0.02  # of the weight, so that rare values get points only after the likely ones
     spare_points: int = 8  # random values,
@@ -238,7 +238,8 @@ class FigureParameters:
 
     tie_margin: float = 3  # the share of all waiting in doubt at a machine is  error / (this × its idle time)
     most_laps_to_settle: float = 1e9  # where machines tie for good. Roundoff times this is still a small error
-    atomic_change_factor: float = 2  # on an atomic lattice, times the greatest change of a wait's distribution
+    atomic_change_factor: float = 1.5  # on an atomic lattice, times the greatest change of a wait's distribution
+    blur_factor: float = 1.5  # times what the lattice is seen or known to blur of it
     tied_variance_factor: float = 2  # times the variances of all times: what the gap's can be, whoever is waited for
     clock_scale: float = 2  # the clock's unit is  this × √K × scale,  about a lap's deviation. [by hand]
     clock_ranks: int = 2  # that the train gains for the clock. [by hand]
@@ -266,7 +267,7 @@ class SlopeParameters:
     coarsest: float = 3e-4  # but at least to this, or the iteration alone would leave them rough, [by hand]
     coarse_leeway: float = 3  # and so many times less far at the level before. [by hand]
     atomic_change_factor: float = 2  # times their change between two levels, where secants enclose them as well
-    blur_factor: float = 0.2  # times the greatest jump that such a lattice cannot place
+    blur_factor: float = 0.5  # times what such a lattice blurs of any wait's distribution
     mismatch_factor: float = 2  # times the relative miss of Euler's identity, Σ mean × slope = c
 
 

@@ -85,10 +85,11 @@ def refinements(
     coarse: SolvedLevel[Detail] | None = None
     changes: list[float] = []
     work = level_work = 0.0
-    budget, is_answered = request.budget, False
+    share = 1 / SLOPES.work_factor if for_slopes and tour.is_atomic else 1  # the rest goes to the slopes themselves
+    budget, is_answered = share * request.budget, False
 
     def next_is_affordable() -> bool:
-        return work + cost.LEAST_GROWTH * level_work <= budget
+        return work + spacing.growth * level_work <= budget
 
     shortfall = "the finest level was reached"
     for number in range(LEVELS.count):
@@ -130,8 +131,7 @@ def refinements(
         doubtful = len(changes) == 2 and (level_work < REFINEMENT.cheap_level or len(tour) > REFINEMENT.long_line)
         if error <= request.tol * fine.times.max() and not (doubtful and next_is_affordable()):
             yield latest
-            budget = min(budget, REFINEMENT.polishing_work / (SLOPES.work_factor if for_slopes else 1))
-            is_answered = True
+            budget, is_answered = min(budget, share * REFINEMENT.polishing_work), True
             final_error = max(REFINEMENT.expected_ratio * min(final_error, error), floor)
         elif error <= REFINEMENT.at_finest * floor:
             shortfall = "rounding allows no more digits"

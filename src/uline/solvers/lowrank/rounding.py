@@ -68,7 +68,7 @@ class Rounding:
 
     def with_sketch(self, weights: Array, stacks: list[Array], sketch: Train, law: Train | None = None) -> Train:
         """`train.rounded`, with its work counted."""
-        self.work += cost.work_of_rounding(stacks, sketch) * (2 if law else 1)  # its ranks about double
+        self.work += cost.work_of_rounding(stacks, sketch) * (4 if law else 1)  # which about doubles the ranks
         return rounded(weights, stacks, sketch, law)
 
     def widened(self, sketch: Train | None, sizes: list[int], ranks: list[int]) -> Train:

@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uline.numerics.arrays import Array
+from uline.solvers.lowrank import cost
 from uline.solvers.lowrank.lattice import Lattice
 from uline.solvers.lowrank.levels import Level
 from uline.solvers.lowrank.offsets import ShiftedTime, ShiftedTour
@@ -38,7 +39,7 @@ class Mesh(NamedTuple):
     """A level's lattice."""
 
     lattice: Lattice
-    blurs: Array  # [machine]: the greatest jump in the distribution of its wait that the lattice cannot place
+    blurs: Array  # [machine]: the error in the distribution of its wait from jumps that the lattice cannot place
     work: float = 0.0  # that finding it took
 
 
@@ -49,7 +50,11 @@ class Spacing:
     ----------
     rate
         The factor by which the error can be trusted to fall from one level to the next.
+    growth
+        The least factor by which the work grows.
     """
+
+    growth = cost.LEAST_GROWTH
 
     def __init__(self, tour: ShiftedTour) -> None:
         self.tour = tour

@@ -18,6 +18,7 @@ from uline.numerics.digits import root_error
 from uline.solvers.lowrank.fixed_point import FixedPoint
 from uline.solvers.lowrank.laps import JUST_STARTED, aged, head_of
 from uline.solvers.lowrank.model import ReducedModel
+from uline.solvers.lowrank.offsets import ShiftedTime
 from uline.solvers.lowrank.parameters import FIGURES, REFINEMENT
 from uline.solvers.lowrank.refinement import Refinement, stagnant
 from uline.solvers.lowrank.rounding import Rounding
@@ -26,7 +27,7 @@ from uline.solvers.lowrank.train import Train, summed_out
 
 def gap_sd(levels: Refinement[FixedPoint], in_doubt: float) -> tuple[float, float] | tuple[None, None]:
     """The sd and its error, from two levels. `in_doubt` is the share of the waiting that ties leave unsettled."""
-    fine, coarse = levels.fine, levels.coarse
+    fine, coarse, tour = levels.fine, levels.coarse, levels.fine.model.tour
     assert coarse is not None
     variance, dropped = gap_variance(fine.model, fine.detail.train)
     coarser, dropped_before = gap_variance(coarse.model, coarse.detail.train)
@@ -35,7 +36,8 @@ def gap_sd(levels: Refinement[FixedPoint], in_doubt: float) -> tuple[float, floa
     # A covariance is the clock's unit times a wait, and is as wrong as that wait.
     unseen = fine.model.scale * REFINEMENT.dropped_rank_factor * stagnant(dropped, dropped_before)
     error += 2 * _clock_unit(fine.model) * (unseen + fine.detail.wait_error + levels.error)
-    variances = sum(time.law.var for visit in fine.model.tour.visits for time in visit)
+    error += 2 * sum(_through_jams(visit.processing, tour.at_means, levels.error) for visit in tour.visits)
+    variances = sum(time.law.var for visit in tour.visits for time in visit)
     error += (FIGURES.tied_variance_factor * in_doubt + REFINEMENT.finest) * variances
     if not math.isfinite(error):
         return None, None
@@ -74,6 +76,17 @@ def gap_variance(model: ReducedModel, train: Train) -> tuple[float, float]:
         starting = [JUST_STARTED] if index else [JUST_STARTED, JUST_STARTED]  # a machine, and at first the clock too
         train = rounding.after_step(index, weights, aged(ageing, [*train[1:], *starting]))
     return float(variance), rounding.dropped
+
+
+def _through_jams(processing: ShiftedTime, cycle_time: float, error: float) -> float:
+    """Half the error of a mean square wait that comes from a jam of the length L and the chance p.
+
+    The bases are cut for the mean wait, in which an error δ of the age counts as p δ. In the square it counts as
+    2 L p δ. So δ is only known to be within `error` / p, and within a cycle.
+    """
+    outlier = processing.law.mean + cycle_time
+    chance = float(processing.law.sf(outlier))
+    return float(processing.law.excess(outlier)) * min(cycle_time, error / chance) if chance else 0.0
 
 
 def _clock_unit(model: ReducedModel) -> float:

@@ -85,7 +85,7 @@ def wait_distributions(levels: Refinement[FixedPoint], means: Array, in_doubt: A
             chances = wait.survival(probes)
             change = np.abs(chances - rougher[machine].survival(probes)).max()
             outside = max(-chances.min(), chances.max() - 1, 0)
-            error = per_change * change + outside + model.blurs[machine] + unsettled[machine]
+            error = per_change * change + outside + FIGURES.blur_factor * model.blurs[machine] + unsettled[machine]
             found.append(replace(wait, error=min(float(error), 1.0)))
     return tuple(found)
 
