@@ -16,7 +16,8 @@ from uline.solvers.base import Figure, Request, Solver
 from uline.solvers.methods import SOLVERS
 
 PLAIN = replace(uline.family(3, 2), shift=100)
-LINES = (PLAIN, PLAIN.at_means(), replace(PLAIN, staffing=uline.Carousel(2, [1, 1.5])))
+READINGS = uline.Line([uline.Machine(uline.Empirical([7.3, 9.1]), 3.2, 1), uline.Machine(6.1, 3, 1)], shift=100)
+LINES = (PLAIN, PLAIN.at_means(), replace(PLAIN, staffing=uline.Carousel(2, [1, 1.5])), READINGS)
 OWN_METHODS = {
     Figure.START_UP: ["transient"],
     Figure.SLOPES: ["sensitivity"],
@@ -43,6 +44,7 @@ def test_a_solver_gives_what_it_declares_and_as_accurately(solver):
         request, declared = Request(1e-3, figures={Figure.SD, Figure.GAP}), solver.provides_for(line)
         solution = solver.solve(line, request)
         assert set(filter(solution.holds, Figure)) == set(declared) - set(OWN_METHODS)
+        assert (solution.sd_error is None) == (solution.cycle_time_sd is None)
         given = {
             Figure.CYCLE_TIME: solution,
             Figure.WAITS: solution.waits and solution.waits[0],

@@ -188,11 +188,11 @@ def test_a_tolerance_below_rounding_is_not_claimed():
     assert answer.shortfall and 0 < abs(answer.cycle_time - 55 / 13) <= answer.error
 
 
-def test_times_too_sharp_to_resolve_give_a_wide_error_and_no_sd():
+def test_times_too_sharp_to_resolve_give_wide_errors():
     line = Line([Machine(1e5, Gamma(1, cv=0.2), 1), Machine(40, 1, 1)])
     answer = lowrank.solve(line, Request(1e-10, budget=0.3, figures=SD))
     assert answer.shortfall and abs(answer.cycle_time - 100_001) <= answer.error
-    assert answer.cycle_time_sd is None
+    assert abs(answer.cycle_time_sd - 0.2) <= answer.sd_error  # the gap is the first machine's cycle
 
 
 def test_without_memory_it_declines(monkeypatch):
@@ -230,7 +230,7 @@ def test_the_laps_of_a_hundred_machines_stay_near_the_simulated_cycle_time():
     tour, level = ShiftedTour.of(family(100, 4).single_tour), Level.at(2, 100)._replace(most_rank=14)
     spacing = Spacing(tour)
     with one_blas_thread():
-        model = ReducedModel(tour, spacing.lattice(spacing.points(level, 100)), level, waits=np.full(100, 1.36))
+        model = ReducedModel(tour, spacing.mesh(level, 100), level, waits=np.full(100, 1.36))
         train, rounding = model.typical_train(), Rounding(level)
         for _ in range(4):
             train, states = lap(model, train, rounding)

@@ -7,9 +7,11 @@ import pytest
 from cases import case
 
 from uline.model import Line, Machine
-from uline.model.laws import Constant, Empirical, Exponential, Gamma, Uniform
-from uline.solvers.lowrank.arrivals import ArrivalBuilder
+from uline.model.laws import Constant, Empirical, Exponential, Gamma, Mixture, Uniform
+from uline.solvers.lowrank.arrivals import ArrivalBuilder, AtomicArrivalBuilder
+from uline.solvers.lowrank.atom_spacing import AtomSpacing
 from uline.solvers.lowrank.lattice import Lattice
+from uline.solvers.lowrank.levels import Level
 from uline.solvers.lowrank.offsets import ShiftedTime, ShiftedTour, Visit
 from uline.solvers.lowrank.refinement import remaining_error
 from uline.solvers.lowrank.train import marginals, rounded, sketch_of, stacked, truncated, widened
@@ -93,17 +95,58 @@ def test_an_arrival_is_the_plain_double_integral(aligned):
 
 
 @pytest.mark.parametrize(
-    ("line", "unit"),
+    ("line", "unit", "is_atomic"),
     [
-        (case("cell-jams-constant-worker")["line"], 2),
-        (case("cell-one-random-operation")["line"], 1),
-        (case("cell-constant-machines")["line"], None),  # smoothed by the operations
-        (Line([Machine(Empirical([7.3, 9.1]), 3.2, 1), Machine(6.1, 3, 1)]), 0.1),
-        (Line([Machine(Empirical([7, 7 + np.pi]), 3, 1), Machine(6, 3, 1)]), None),  # no common unit
+        (case("cell-jams-constant-worker")["line"], 2, False),
+        (case("cell-one-random-operation")["line"], 1, False),
+        (case("cell-constant-machines")["line"], None, False),  # smoothed by the operations
+        (Line([Machine(Empirical([7.3, 9.1]), 3.2, 1), Machine(6.1, 3, 1)]), None, True),  # no density at all
+        (Line([Machine(Empirical([7, 7 + np.pi]), 3, 1), Machine(Gamma(6, cv=0.2), 3, 1)]), None, True),  # no unit
+        (Line([Machine(Mixture([Gamma(7, cv=0.2), 3600], [0.999, 0.001]), 3, 1)] * 2), None, False),  # a light atom
     ],
 )
-def test_the_lattice_is_aligned_where_nothing_smooths(line, unit):
-    assert ShiftedTour.of(line.single_tour).unit == pytest.approx(unit)
+def test_the_lattice_has_points_on_the_atoms_where_nothing_smooths(line, unit, is_atomic):
+    tour = ShiftedTour.of(line.single_tour)
+    assert (tour.unit, tour.is_atomic) == (pytest.approx(unit), is_atomic)
+
+
+def test_an_atomic_arrival_is_the_plain_sum_over_all_values():
+    laws = Empirical([0, 0.5, 1.25], [1, 2, 1]), Empirical([1.5, 3.1, 900], [5, 4, 1]), Empirical([0, 0.3])
+    lattice = Lattice(np.array([0, 0.25, 0.5, 1, 1.25, 2.2, 3.1, 3.4, 901, 902]), 2, tapered=True)
+    arrival = AtomicArrivalBuilder(lattice).arrival(Visit(*(ShiftedTime(law, 0.0) for law in laws)))
+    (walks, of_walks), (runs, of_runs), _ = (law.pieces.atoms for law in laws)
+    chances = np.outer(of_walks, of_runs)
+    for at, age in enumerate(lattice.points[:-3]):
+        starts = np.maximum.outer(walks, runs - age)
+        assert arrival.wait[at] == pytest.approx(np.sum(chances * starts) - laws[0].mean)
+        assert arrival.chance[at] == pytest.approx(np.sum(chances * (starts > walks[:, None])))  # 1.5 - 1 ties with 0.5
+        assert arrival.square[at] == pytest.approx(np.sum(chances * starts**2) - of_walks @ walks**2)
+        assert arrival.step[at] @ lattice.points == pytest.approx(np.sum(chances * starts) + laws[2].mean, rel=1e-6)
+        assert arrival.step[at].sum() == pytest.approx(1) and arrival.step[at].min() >= 0
+
+
+def test_a_jam_takes_no_points_from_the_ordinary_times():
+    def ordinary_points(jam):
+        line = Line([Machine(Empirical([9.37, 11.02, jam], [500, 500, 1]), 3.1, 1), Machine(9.81, 2.6, 1)])
+        points = AtomSpacing(ShiftedTour.of(line.single_tour), for_slopes=False).mesh(Level.at(2), 800).lattice.points
+        return points[points < 10]
+
+    for jam in (100, 1e6):
+        for step in (9.37 - 4.6, 11.02 - 4.6, 9.81 - 5.1):  # a machine's time, less the soonest return to it
+            assert np.abs(ordinary_points(jam) - step).min() < 1e-12
+
+
+def test_rounding_under_a_law_keeps_a_functions_mean(mixture):
+    _, stacks, whole = mixture
+    rng = np.random.default_rng(3)
+    law = [np.r_[1, rng.normal(0, 1, 5)][None, :, None] for _ in range(4)]
+    changed = [*law[:2], rng.normal(0, 1, (1, 6, 1)), law[3]]
+    function = dense(rounded(np.full((5, 1), 0.2), stacks, law, law))
+    plain = dense(rounded(np.full((5, 1), 0.2), stacks, law))
+    for under in (law, changed):
+        wanted = np.sum(whole * dense(under)) / np.sum(whole * dense(law))
+        assert np.sum(function * dense(under)) / np.sum(function * dense(law)) == pytest.approx(wanted, abs=1e-12)
+    assert abs(np.sum(plain * dense(changed)) / np.sum(plain * dense(law)) - wanted) > 1e-3
 
 
 def test_two_levels_that_agree_by_chance_do_not_end_the_refinement():

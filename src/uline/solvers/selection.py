@@ -243,9 +243,9 @@ class Answers:
         yield self.first
         for solver, request in self._sources(figure):
             with suppress(LimitError):
-                yield self._from(solver, request)
+                yield self._from(solver, request, figure)
         request = Request(_SIMULATED_TOL, _FURTHER_BUDGET, self.request.seed, frozenset({Figure.SD, Figure.GAP}))
-        yield self._from(simulator(), request)
+        yield self._from(simulator(), request, figure)
 
     def _sources(self, figure: Figure) -> Iterator[tuple[Solver, Request]]:
         """The solvers to try between the first answer and simulation, and what to ask of each."""
@@ -264,9 +264,11 @@ class Answers:
             if not is_tentative:
                 return
 
-    def _from(self, solver: Solver, request: Request) -> Answer:
+    def _from(self, solver: Solver, request: Request, figure: Figure) -> Answer:
+        """This solver's answer: a known one if it holds the figure or was asked for it in vain, or else a new one."""
         for asked, answer in self._known:
-            if (answer.solver, asked) == (solver, request):
+            is_same = answer.solver == solver and replace(asked, figures=request.figures) == request
+            if is_same and (answer.solution.holds(figure) or figure in asked.figures):
                 return answer
         answer = best_answer(self.line, request, [solver])
         self._known.append((request, answer))

@@ -52,7 +52,7 @@ class Stage(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Chain:
+class StagedChain:
     """The stages of a round. A *lap* takes a law on the first stage's states through all of them."""
 
     stages: Sequence[Stage]
@@ -77,17 +77,17 @@ class Chain:
             law = stage.carry(law)
         return law
 
-    def starting_at(self, first: int) -> "Chain":
+    def starting_at(self, first: int) -> "StagedChain":
         """The same chain, with laps that begin at another stage."""
-        return Chain([*self.stages[first:], *self.stages[:first]])
+        return StagedChain([*self.stages[first:], *self.stages[:first]])
 
-    def within(self, kept: Sequence[NDArray[np.bool_]]) -> "Chain":
+    def within(self, kept: Sequence[NDArray[np.bool_]]) -> "StagedChain":
         """The chain on a closed set of states, which has a mask for each stage."""
         stages = []
         for stage, own, following in zip(self.stages, kept, [*kept[1:], kept[0]], strict=True):
             numbers = np.cumsum(following, dtype=np.int32) - 1
             stages.append(Stage(stage.step, stage.states[own], numbers[stage.successors[own]], int(numbers[-1]) + 1))
-        return Chain(stages)
+        return StagedChain(stages)
 
     def matrix(self) -> sparse.csr_array:
         """The block-cyclic transition matrix on the states of all stages, numbered on from one stage to the next."""
@@ -103,7 +103,7 @@ class Chain:
 
 def from_start_up(
     steps: list[Step], account: Account, laps: int, rounds: int | None = None, estimate: bool = True
-) -> Chain:
+) -> StagedChain:
     """The chain of a round's steps, whose first state is start-up. With `rounds`, only so many may be followed.
 
     Raises `LimitError` as soon as it is plain that listing it and then taking `laps` laps is beyond the account.
@@ -112,15 +112,15 @@ def from_start_up(
     start = np.zeros((1, steps[0].carried.shape[1]), np.int64)
     search = _Search(Maps.of(steps, cyclic=True), start, account, laps)
     search.run(deepest=rounds and rounds * len(steps), estimate=estimate)
-    return Chain(search.stages(steps))
+    return StagedChain(search.stages(steps))
 
 
-def onward(steps: list[Step], states: Ticks, account: Account) -> tuple[Chain, Ticks]:
+def onward(steps: list[Step], states: Ticks, account: Account) -> tuple[StagedChain, Ticks]:
     """The chain of steps that are taken once from these distinct states, and the states in which it ends."""
     search = _Search(Maps.of(steps, cyclic=False), states, account, laps=2)
     search.run(deepest=None, estimate=False)
     last = search.rows[search.counters[LISTED] - search.sizes[-1] : search.counters[LISTED]]
-    return Chain(search.stages(steps)), last[:, TOKENS : TOKENS + len(steps[-1].origins)]
+    return StagedChain(search.stages(steps)), last[:, TOKENS : TOKENS + len(steps[-1].origins)]
 
 
 class _Search:

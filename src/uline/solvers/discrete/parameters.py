@@ -35,7 +35,7 @@ class SolveParameters:
 
 
 @dataclass(frozen=True)
-class SlopeParameters:
+class TracingParameters:
     """The tracing of critical paths."""
 
     aim: float = 1e-9  # the width at which a slope's bracket counts as closed
@@ -52,4 +52,4 @@ class SlopeParameters:
 
 SIZE = SizeParameters()
 SOLVE = SolveParameters()
-SLOPES = SlopeParameters()
+SLOPES = TracingParameters()

@@ -17,7 +17,7 @@ from scipy.sparse import csgraph
 
 from uline.errors import LimitError
 from uline.numerics.arrays import ROUNDOFF, Array
-from uline.solvers.discrete.chain import Chain, Stage
+from uline.solvers.discrete.chain import Stage, StagedChain
 from uline.solvers.discrete.cost import Account
 from uline.solvers.discrete.kernels import Numbers, carry
 from uline.solvers.discrete.parameters import SOLVE
@@ -31,13 +31,13 @@ _SCALING_ROUNDOFFS = 6  # a class's total, a quotient and a product
 class LongRun(NamedTuple):
     """The chain on its recurrent states, and the law before each of its stages."""
 
-    chain: Chain
+    chain: StagedChain
     laws: list[Enclosure]
     states: int  # transient ones included
     classes: int
 
 
-def long_run(chain: Chain, account: Account) -> LongRun:
+def long_run(chain: StagedChain, account: Account) -> LongRun:
     """Of a chain that starts in its first state."""
     classes = _closed_classes(chain)
     recurrent = [own != TRANSIENT for own in classes]
@@ -64,7 +64,7 @@ def totals(values: Array, groups: NDArray[np.integer], count: int) -> Array:
     return carry(values, groups.astype(np.int32)[:, None], np.ones(1), count)
 
 
-def _closed_classes(chain: Chain) -> list[Numbers]:
+def _closed_classes(chain: StagedChain) -> list[Numbers]:
     """For each stage, the closed class of each state: the strongly connected component, if nothing leads out of it."""
     count, labels = csgraph.connected_components(chain.matrix(), connection="strong")
     by_stage = np.split(labels, np.cumsum([len(stage.states) for stage in chain.stages])[:-1])
@@ -76,7 +76,7 @@ def _closed_classes(chain: Chain) -> list[Numbers]:
     return [numbers[own] for own in by_stage]
 
 
-def _shares(chain: Chain, cut: int, classes: Numbers, account: Account) -> Enclosure:
+def _shares(chain: StagedChain, cut: int, classes: Numbers, account: Account) -> Enclosure:
     """The chance of ending in each class. `classes` are those of the states at the cut."""
     start = np.eye(1, len(chain.stages[0].states))[0]
     for stage in chain.stages[:cut]:
@@ -92,7 +92,7 @@ def _shares(chain: Chain, cut: int, classes: Numbers, account: Account) -> Enclo
     return Enclosure(*(totals(flow[is_recurrent], classes[is_recurrent], count) for flow in (arrivals, errors)))
 
 
-def _mixed(chain: Chain, classes: Numbers, shares: Enclosure, account: Account) -> Enclosure:
+def _mixed(chain: StagedChain, classes: Numbers, shares: Enclosure, account: Account) -> Enclosure:
     """The classes' stationary laws on the first stage of a chain without transient states, weighted by `shares`."""
     count = len(shares.values)
     law = np.ones(len(classes))

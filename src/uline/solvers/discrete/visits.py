@@ -27,7 +27,7 @@ from uline.errors import LimitError
 from uline.numerics.arrays import ROUNDOFF, Array
 from uline.runtime import progress
 from uline.solvers.discrete import cost
-from uline.solvers.discrete.chain import Chain
+from uline.solvers.discrete.chain import StagedChain
 from uline.solvers.discrete.cost import Account
 from uline.solvers.discrete.parameters import SOLVE
 
@@ -46,7 +46,7 @@ class Enclosure(NamedTuple):
 class TabooSystem:
     """I - Q, on the states of a chain's first stage."""
 
-    def __init__(self, chain: Chain, taboo: NDArray[np.bool_], account: Account) -> None:
+    def __init__(self, chain: StagedChain, taboo: NDArray[np.bool_], account: Account) -> None:
         self.chain, self.taboo, self.account = chain, taboo, account
         self._roundoff = chain.roundoff + _RESIDUAL_ROUNDOFFS * ROUNDOFF
         self._recycled: list[Any] = []

@@ -205,6 +205,8 @@ def _unit_of_kinks(from_kinks: ShiftedTour, from_least: ShiftedTour) -> float | 
         every, mattering = visit.processing.kinks(), shifted.processing.kinks()
         kinks.append(every[len(every) - len(mattering) :])
         reach = max(reach, mattering.max(initial=0))
+    if reach > OFFSETS.most_aligned_cycles * from_least.at_means:
+        return None
     longest = max(own.max(initial=0) for own in kinks)
     kinks += [time.kinks()[time.kinks() < longest] for time in from_kinks.worker_times]
     return common_unit(np.concatenate(kinks), int(OFFSETS.most_units * longest / reach))

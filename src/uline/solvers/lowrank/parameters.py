@@ -26,6 +26,7 @@ class OffsetParameters:
     same_time: float = 1e-12  # of the offset: a kink this near to it is at it, but for roundoff. [derived]
     past_jump: float = 1e-11  # by this share a time is moved beyond a jump that roundoff may hide. [derived]
     most_units: int = 96  # up to the last kink, for an aligned lattice. More would leave no room to subdivide
+    most_aligned_cycles: float = 4  # and so would a jam of more cycles, since that lattice is even up to there
     mostly_atoms: float = 0.5  # a time with more than this chance in atoms smooths nothing, and is not smooth itself
 
 
@@ -215,6 +216,7 @@ class RefinementParameters:
     unresolved_width: float = 0.5  # of the least width that the lattice allows: a narrower bend is unresolved
     changes_judged: int = 3  # the last changes between levels that the error rests on
     dropped_rank_factor: float = 12  # the error from a singular value that two levels both drop, in scales
+    dropped_atom_factor: float = 30  # that from one which a basis drops, where the pilot may misjudge an atom
     fall_power: float = 2  # such a value counts by this power of its fall from the level before
     outside_factor: float = 2  # times the distance by which an answer leaves a bound: its least error
     finest: float = 2e-12  # what the offsets and roundoff leave

@@ -206,8 +206,10 @@ def _distance(one: SolvedLevel[Detail], other: SolvedLevel[Detail]) -> float:
 def _dropped_by_both(fine: SolvedLevel[Detail], coarse: SolvedLevel[Detail]) -> float:
     """What the change between two levels cannot show, since both leave it out: tails, ranks and basis functions."""
     model = fine.model
-    ranks = stagnant(fine.dropped, coarse.dropped)
-    bases = stagnant(model.dropped, coarse.model.dropped)
+    if model.tour.has_points_on_atoms:  # singular values then come in bunches, and a fall tells nothing of the next
+        ranks, bases = fine.dropped, REFINEMENT.dropped_atom_factor * model.dropped
+    else:
+        ranks, bases = stagnant(fine.dropped, coarse.dropped), stagnant(model.dropped, coarse.model.dropped)
     return model.level.tail * model.tour.at_means + model.scale * (REFINEMENT.dropped_rank_factor * ranks + bases)
 
 
