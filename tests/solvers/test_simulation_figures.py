@@ -135,7 +135,16 @@ def test_workers_of_a_carousel_keep_their_distance_until_a_rare_event():
 
 def test_an_ordinary_line_forgets_a_shock():
     memory = Run(case("cell-gamma")["line"], Request(1e-3)).memory()
-    assert not any(np.any(part) for part in memory)
+    assert max(*memory.wait_chances, memory.gap_chances, memory.slopes) < 0.002
+
+
+def test_the_cycles_after_an_unseen_jam_are_allowed_for():
+    """Each jam moves the wait to machine 1, and it takes a dozen cycles to move back."""
+    line = Line([Machine(jamming([31.5], 1e5, 8e-5), 5.5, 1), Machine(33, 5.5, 2), Machine(20, 5, 1)])
+    truth = discrete.solve(line, EXACT)
+    for answer in (simulation.solve(line, Request(1e-3, seed=seed)) for seed in range(12)):
+        assert agrees(answer.waits[0].sf(0), truth.waits[0].sf(0), answer.waits[0].error)
+        assert agrees(answer.mean_waits, truth.mean_waits, answer.wait_errors)
 
 
 def test_a_jam_may_make_another_open_zone_the_slowest():

@@ -12,7 +12,7 @@ rounds leaves the share exp(-w / τ), with τ the coupling time. So its mean may
 
     (3 + lanes × exp(-w / τ)) × span(h) / n.
 
-On an ordinary line the copies agree within a few rounds, and this is 0.
+On an ordinary line the copies agree within a few rounds, and this is far below the sampling error.
 """
 
 import math
@@ -29,7 +29,7 @@ from uline.solvers.simulation.program import OPERATION, PROCESSING, WALK, Progra
 
 _TRIALS = 3  # a single coupling time is often a tenth of the mean, the mean of three once in 300
 _MACHINES, _ZONES = 4, 3  # the busiest are held up, each in a copy of its own. One more copy is shaken at random
-_AT_ONCE = 16  # rounds. What a shock does in these is due to its own size, and is left to the guard for unseen events
+_FIRST_LOOK = 16  # rounds. On most lines the copies have coupled by then
 _FOLLOWED = 4  # a lane's length over that of the copies. A shock that outlasts them is taken to last for ever
 
 
@@ -64,7 +64,7 @@ class Shocks:
         self._scratch = np.zeros(program.size)
         self._offsets = np.zeros((len(self._held_up) + 1, len(self._cells)))
         self._apart: list[int] = []  # the copies that have not yet coupled
-        self._trials = self._age = self._rounds = 0  # finished; of this trial; of all trials, while differences counted
+        self._trials = self._age = self._rounds = 0  # finished; of this trial; of all trials, past their shocks
 
         # Sums over the rounds, for [copy, each machine's wait and then the gap], of the differences d from the lane:
         shape = len(self._offsets), len(program.line) + 1
@@ -79,11 +79,10 @@ class Shocks:
     def follow(self, lane_rounds: int, work: float) -> None:
         """Go on as far as a run with lanes of this length calls for, or until so much work is spent in all."""
         program = self._lane.program
-        at_once = _AT_ONCE + 2 * program.depth
         while not self.finished and (not self._rounds or (self._rounds < lane_rounds / _FOLLOWED and self.work < work)):
             if not self._apart:
-                self._run(at_once, shock=True)
-            rounds = min(max(self._age, _AT_ONCE), program.block)  # doubling, so that few are run past the coupling
+                self._run(program.depth + 1, shock=True)
+            rounds = min(max(self._age, _FIRST_LOOK), program.block)  # doubling, so that few are run past the coupling
             if self._apart:
                 self._run(rounds, shock=False)
             self._trials += not self._apart
@@ -91,14 +90,13 @@ class Shocks:
     def memory(self, rounds: int, warm_up: int) -> Memory:
         """For a run whose lanes have so many rounds each, after so many of warm-up."""
         products = self._lane.program.products
-        if not self._rounds:
-            weight = 0.0
-        elif not self._trials:
-            weight = 1 / (self._rounds * products)
-        else:
-            starts = LANES * math.exp(-warm_up * self._trials / self._rounds)
-            share_of_run = (UNSEEN + starts) * self._rounds / self._trials / (LANES * rounds)
-            weight = min(share_of_run, 1.0) / (self._rounds * products)
+        followed = max(self._rounds, 1)
+        share_of_run = 1.0  # that one event's effect may last
+        if self._trials:
+            coupling_time = followed / self._trials
+            starts = LANES * math.exp(-warm_up / coupling_time)
+            share_of_run = min((UNSEEN + starts) * coupling_time / (LANES * rounds), 1.0)
+        weight = share_of_run / (followed * products)
 
         means = weight * np.ptp(np.r_[self._net, 0 * self._net[:1]], axis=0)[:-1]
         chances = weight * self._differing.max(axis=0)
@@ -121,20 +119,23 @@ class Shocks:
         self._apart, self._age = list(range(len(self._offsets))), 0
 
     def _run(self, rounds: int, shock: bool) -> None:
-        """Take the lane and the copies that are still apart further. With `shock`, begin a trial and note nothing."""
+        """Take the lane and the copies that are still apart further.
+
+        With `shock`, begin a trial. These rounds hold the delay itself, whose size is made up, so it is noted only
+        whether they differ. The guard for unseen events has the size of a real delay.
+        """
         lane, program, scratch = self._lane, self._lane.program, self._scratch
         work_of_copy = cost.work_of_copy(len(program.visits))
         for stretch, (start, stop) in enumerate(lane.run(rounds)):
             if shock and not stretch:
                 self._shock(lane.tape[self._cells + start])
             kernels.copy_rows(lane.tape, scratch, program.time_rows, start, stop)
-            own = None if shock else self._series(lane.tape, start, stop)
+            own = self._series(lane.tape, start, stop)
             for copy in self._apart:
                 scratch[self._cells + start] = lane.tape[self._cells + start] + self._offsets[copy]
                 kernels.advance(scratch, program.events[: program.parts[-1].events.stop], program.arcs, start, stop)
                 self._offsets[copy] = scratch[self._cells + stop] - lane.tape[self._cells + stop]
-                if own is not None:
-                    self._note(copy, self._series(scratch, start, stop), own)
+                self._note(copy, self._series(scratch, start, stop), own, with_sizes=not shock)
             self.work += (stop - start) * (program.work_per_round + len(self._apart) * work_of_copy)
             highest = np.maximum.reduceat(self._offsets, self._part_starts, axis=1)
             lowest = np.minimum.reduceat(self._offsets, self._part_starts, axis=1)
@@ -152,10 +153,12 @@ class Shocks:
         series[-1] = np.diff(np.sort(ends, kind="stable"))
         return series
 
-    def _note(self, copy: int, series: Array, own: Array) -> None:
+    def _note(self, copy: int, series: Array, own: Array, with_sizes: bool) -> None:
         differences = series - own
         differences[np.abs(differences) <= self._lane.noise] = 0
         self._differing[copy] += np.count_nonzero(differences, axis=1)
+        if not with_sizes:
+            return
         self._net[copy] += differences.sum(axis=1)
         self._gross[copy] += np.abs(differences).sum(axis=1)
         self._squares[copy] += differences[-1] @ (series[-1] + own[-1] - 2 * self._cycle_time)
