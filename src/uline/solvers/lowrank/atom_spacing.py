@@ -14,12 +14,11 @@ import numpy as np
 
 from uline.numerics.arrays import Array
 from uline.numerics.quadrature import Rule
-from uline.solvers.lowrank import cost
+from uline.solvers.lowrank import cost, scout
 from uline.solvers.lowrank.lattice import Indices, Lattice
 from uline.solvers.lowrank.levels import Level
 from uline.solvers.lowrank.offsets import ShiftedTour
 from uline.solvers.lowrank.parameters import ATOMS, LATTICE, OFFSETS, REFINEMENT
-from uline.solvers.lowrank.scout import scouted
 from uline.solvers.lowrank.spacing import Mesh
 
 
@@ -39,17 +38,17 @@ class AtomSpacing:
             return None
         laps = round(ATOMS.laps_a_point * count)
         copies = 2 * int(np.clip(ATOMS.most_values // (2 * laps * len(tour) ** 2), *ATOMS.pairs_of_copies))
-        seen = scouted(tour, laps, copies)
         jumps = [time.atoms for time in tour.awaited]
-        met = self._merged([seen.values, *jumps])
+        met = self._merged([scout.values_met(tour, laps, copies), *jumps])
 
         # 0 and each machine's last age are always points: interpolating across those would make waits of nothing.
         ends = np.r_[0.0, tour.last_ages]
         candidates = self._merged([met, self._spare(met, count), Rule(ends, np.full(len(ends), np.inf))])
         points = candidates.nodes[_chosen(candidates.weights, count + len(tour))]
 
-        on_lattice = scouted(tour, laps, copies, points)
-        blurs = np.array([self._distance(*pair) for pair in zip(seen.waits, on_lattice.waits, strict=True)])
+        overruns = [scout.overruns(tour, laps, copies, lattice) for lattice in (None, points)]
+        waits = np.maximum(np.stack(overruns, axis=1), 0)
+        blurs = np.array([self._distance(*pair) for pair in waits])
         work = cost.work_of_scouting(laps, copies, len(tour))
         return Mesh(Lattice(points, LATTICE.atomic_order, tapered=True), blurs, work)
 

@@ -23,11 +23,12 @@ _SHORT, _LONG = 8, 20  # machines, from which on ranks grow with the line, and u
 _SLOW = 0.5  # of the longest mean processing time: a machine from which on kinks count
 
 # For the memory of a level, from the level before:
-_NODE_GROWTH = 1.4  # of the number of nodes
-_BASIS_GROWTH = 1.3  # of the size of a basis
+_NODE_GROWTH = 1.5  # of the number of nodes
+_BASIS_GROWTH = 1.5  # of the size of a basis
 _RANK_GROWTH, _RANK_MARGIN = 1.5, 4  # of the rank, as a factor and a term
 _NODES_A_POINT, _FUNCTIONS_A_POINT = 1 / 2, 1 / 4  # in their place at the first level
 _LATTICE_TABLES, _TABLES_A_MACHINE = 80, 8  # of points × points floats
+_SNAPSHOTS_HELD = 5  # the shifted functions of one place: as they are, weighted, centred, and twice for the SVD
 _SUMS_HELD = 1.5  # a step's sum has a train for each node, and rounding holds half as much again
 
 
@@ -48,7 +49,7 @@ class Timings(NamedTuple):
     term_product: float = 1e-10  # and one multiplication by it
     truncated_core: float = 7e-5  # the calls that truncate one core
     truncated_product: float = 2e-9  # an entry times a rank, in its SVD
-    scouted_step: float = 5e-5  # the calls for one step of the two simulations of `scout`
+    scouted_step: float = 5e-5  # the calls for one step of the three simulations of `scout`
     scouted_value: float = 1.5e-7  # recording and sorting one of its values
 
 
@@ -138,7 +139,9 @@ def memory_of_level(machines: int, points: int, most_rank: float, before: tuple[
         nodes, functions = _NODE_GROWTH * before[0], _BASIS_GROWTH * before[1]
         rank = min(rank, _RANK_GROWTH * before[2] + _RANK_MARGIN)
     tables = points**2 * (_LATTICE_TABLES + _TABLES_A_MACHINE * machines)
-    ageing = machines**2 * nodes * functions**2
+    # The last place needs neither, since its machine has the age 0.
+    ageing = machines * (machines - 2) * nodes * functions**2
+    snapshots = _SNAPSHOTS_HELD * points * nodes * functions * (machines > 2)
     train = machines * functions * rank**2
     sketches = train * machines / 2  # one for each step, in single precision
-    return 8 * (tables + ageing + sketches + train * _SUMS_HELD * nodes)
+    return 8 * (tables + ageing + snapshots + sketches + train * _SUMS_HELD * nodes)

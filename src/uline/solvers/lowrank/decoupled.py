@@ -54,7 +54,7 @@ def solution(stations: Sequence[Station], request: Request) -> Solution:
         mean, square = float(chances @ wait_after), _mean_square_wait(processing, Rule(walks, chances))
         covariance = float(chances * (walks - walk.mean) @ wait_after)
         variance += square - mean**2 + 2 * covariance
-        waits = [Wait(mean, square, LoneSurvival(processing, walk), _LOOSER_ERROR)]
+        waits = [Wait(mean, square, LoneSurvival(processing, walk), _LOOSER_ERROR, offset=walk.mean)]
     cycle_time = math.fsum(time.mean for time in worker_times) + waits[0].mean()
     error = FIGURES.quadrature_error * cycle_time
     variance_error = _LOOSER_ERROR * (variance + cycle_time**2 * (len(stations) == 1))  # it is a difference of squares

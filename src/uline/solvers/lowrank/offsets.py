@@ -83,19 +83,33 @@ class Visit(NamedTuple):
 
 @dataclass(frozen=True)
 class ShiftedTour:
-    """The visits in order. With a `unit`, all kinks that matter lie on its multiples, and the lattice is aligned."""
+    """The visits in order, and what decides their lattice.
+
+    Attributes
+    ----------
+    unit
+        If given, all kinks that matter lie on its multiples, and the lattice is aligned.
+    is_sharp
+        Whether jumps count as unsmoothed, even if every age is smooth.
+    wait_atoms, chance_of_ties
+        Each machine's likeliest positive wait, as a chance; and the chances, summed, that a machine finishes just as
+        the worker arrives. `overruns` finds them, and sets `is_sharp`.
+    """
 
     visits: tuple[Visit, ...]
     unit: float | None = None
+    is_sharp: bool = False
+    wait_atoms: tuple[float, ...] | float = 0.0
+    chance_of_ties: float = 0.0
 
     @classmethod
-    def of(cls, stations: Sequence[Station]) -> "ShiftedTour":
+    def of(cls, stations: Sequence[Station], is_sharp: bool = False) -> "ShiftedTour":
         """The tour of these stations, aligned where that is needed and possible."""
-        unaligned = cls(_visits(stations, _least))
+        unaligned = cls(_visits(stations, _least), is_sharp=is_sharp)
         if not unaligned.has_unsmoothed_jumps or unaligned.is_discrete:
             return unaligned
         unit = _unit_of_kinks(cls(_visits(stations, _first_kink)), unaligned)
-        return unaligned if unit is None else cls(_visits(stations, partial(_whole_units, unit)), unit)
+        return unaligned if unit is None else cls(_visits(stations, partial(_whole_units, unit)), unit, is_sharp)
 
     def __len__(self) -> int:
         return len(self.visits)
@@ -153,6 +167,8 @@ class ShiftedTour:
     @cached_property
     def has_unsmoothed_jumps(self) -> bool:
         """Whether some machine has atoms both in its processing time and in the time until the worker is back."""
+        if self.is_sharp:
+            return True
         if any(_is_continuous(visit.walk) for visit in self.visits):
             return False
         smoothing = [k for k, visit in enumerate(self.visits) if _is_continuous(visit.operation)]

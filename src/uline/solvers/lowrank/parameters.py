@@ -114,7 +114,7 @@ class AtomParameters:
     first_points: int = 24
     points_ratio: float = 1.5  # from level to level. Linear interpolation then gains 1.5², about a factor of two
     laps_a_point: float = 2  # nearly tied machines drift by a tick a lap, and must be seen to drift off the lattice
-    most_values: int = 500_000  # ages that are recorded: a tenth of a second to sort
+    most_values: int = 500_000  # ages that are recorded: a twentieth of a second to sort
     pairs_of_copies: tuple[int, int] = (4, 64)  # the fewest and the most, whatever that allows
     tempering: float = 0.25  # the power of the chances. It turns one in a million into one in thirty
     tempered_share: float = 0.02  # of the weight, so that rare values get points only after the likely ones
@@ -122,6 +122,18 @@ class AtomParameters:
     spare_weight: float = 1e-5  # each so light that it does not crowd out a true atom
     neighbour_step: float = 3e-4  # from an atom to its neighbours: below a reading's last digit, above a basis's cut
     neighbour_weight: float = 0.3  # of the atom's own
+
+
+@dataclass(frozen=True)
+class OverrunParameters:
+    """The search for atoms that survive beside a density. [tested]"""
+
+    laps: int = 64
+    copies: int = 256  # half have the true chances, so a chance of 3e-4 is still seen
+    grain: float = 1e-10  # values this near are one atom. Draws from a density then seldom meet. [derived]
+    deviations: float = 3  # of a count, that are added to it
+    near_tie: float = 0.5  # of the widest smoothing's sd: about the spacing of the levels that are judged first
+    heavy: float = 0.01  # a lighter atom so near to 0 does less harm than a lattice of lower order would
 
 
 @dataclass(frozen=True)
@@ -224,7 +236,7 @@ class RefinementParameters:
     bounds_roundoff: float = 1e-15  # of the elementary bounds, where they set the error. [derived]
     cheap_level: float = 0.1  # work. Where a level costs less, three levels that agree are checked by a fourth
     long_line: int = 20  # machines. So they are on a longer line, whose first levels are the roughest. [fitted]
-    polishing_work: float = 6.0  # up to which levels go on beyond the tolerance, for a figure that is still rough,
+    polishing_work: float = 4.0  # up to which levels go on beyond the tolerance, for a figure that is still rough,
     polishing_gain: float = 0.7  # while two of them cut its error by this factor. [both by hand]
 
     # A level is iterated only as far as its own error warrants. [by hand]
@@ -240,7 +252,7 @@ class FigureParameters:
 
     tie_margin: float = 3  # the share of all waiting in doubt at a machine is  error / (this × its idle time)
     most_laps_to_settle: float = 1e9  # where machines tie for good. Roundoff times this is still a small error
-    atomic_change_factor: float = 1.5  # on an atomic lattice, times the greatest change of a wait's distribution
+    atomic_change_factor: float = 1.5  # with points on the atoms, times the greatest change of a wait's distribution
     blur_factor: float = 1.5  # times what the lattice is seen or known to blur of it
     tied_variance_factor: float = 2  # times the variances of all times: what the gap's can be, whoever is waited for
     clock_scale: float = 2  # the clock's unit is  this × √K × scale,  about a lap's deviation. [by hand]
@@ -278,6 +290,7 @@ LEVELS = LevelParameters()
 LATTICE = LatticeParameters()
 SPACING = SpacingParameters()
 ATOMS = AtomParameters()
+OVERRUNS = OverrunParameters()
 PILOT = PilotParameters()
 BASES = BasisParameters()
 ROUNDING = RoundingParameters()

@@ -225,6 +225,6 @@ def _memory(machines: int, points: int, level: Level, coarse: SolvedLevel[Detail
     before = None
     if coarse:
         steps = coarse.model.steps
-        functions = math.sqrt(np.mean([matrices[0].size for step in steps for matrices in step.ageing]))
+        functions = math.sqrt(np.mean([len(matrices[0]) ** 2 for step in steps for matrices in step.ageing]))
         before = max(len(step.nodes) for step in steps), functions, coarse.rank
     return cost.memory_of_level(machines, points, level.most_rank + ROUNDING.oversampling, before)

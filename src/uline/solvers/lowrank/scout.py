@@ -7,6 +7,7 @@ A jam of one in a million would never be met, though it decides the long run of 
 the copies of the line draw with *tempered* chances, p^0.25 in place of p, and count for less.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,39 +18,52 @@ from uline.solvers.lowrank.offsets import ShiftedTime, ShiftedTour
 from uline.solvers.lowrank.parameters import ATOMS
 
 
-class Sighting(NamedTuple):
-    """What the copies met."""
+class SampledStep(NamedTuple):
+    """One step of all copies. Each time is an array [copy]."""
 
-    values: Rule  # every age, every step's time and its parts. The weights of each of these add up to 1
-    waits: Array  # [machine, draw], of the copies with the true chances
+    ages: Array  # [machine, copy], before the step
+    walk: Array
+    run_time: Array  # for which the machine has run when the worker arrives
+    processing: Array
+    start: Array  # of the operation
+    operation: Array
 
 
-def scouted(tour: ShiftedTour, laps: int, copies: int, points: Array | None = None) -> Sighting:
-    """Follow an even number of copies of the line from start-up: exactly, or on a lattice with these `points`."""
-    rng, count = np.random.default_rng(laps), len(tour)
+def values_met(tour: ShiftedTour, laps: int, copies: int) -> Rule:
+    """Every age, and every step's time and its parts. Over all laps, the weights of any one of these add up to 1."""
+    rows = []
+    for step in _steps(tour, laps, copies, None):
+        rows.append(np.where(step.ages <= tour.last_ages[:, None], step.ages, np.inf))  # greater ones are all alike
+        rows.append(np.array([step.walk, step.run_time, step.start, step.operation, step.start + step.operation]))
+    values = np.concatenate(rows)
+    weights = np.repeat([1 - ATOMS.tempered_share, ATOMS.tempered_share], copies // 2) / (laps * copies // 2)
+    return Rule(values.ravel(), np.tile(weights, len(values)))
+
+
+def overruns(tour: ShiftedTour, laps: int, copies: int, points: Array | None = None) -> Array:
+    """[machine, draw]: the wait, or if negative the idle time, after the first lap and with the true chances.
+
+    With `points`, the draws are the same and the line runs on that lattice.
+    """
+    times = np.array([step.processing - step.run_time for step in _steps(tour, laps, copies, points)])
+    return times.reshape(laps, len(tour), copies)[1:, :, : copies // 2].transpose(1, 0, 2).reshape(len(tour), -1)
+
+
+def _steps(tour: ShiftedTour, laps: int, copies: int, points: Array | None) -> Iterator[SampledStep]:
+    """Follow an even number of copies of the line from start-up."""
+    rng = np.random.default_rng(laps)
     draws = np.array([[_draws(time, laps, copies, rng) for time in visit] for visit in tour.visits])
-    walks, processings, operations = draws.transpose(1, 0, 2, 3)  # each [machine, lap, copy]
 
     def placed(times: Array) -> Array:
         return times if points is None else _moved_to_points(times, points, rng)
 
-    ages = np.full((count, copies), np.inf)  # at start-up every machine has finished
-    ages_met, starts = np.empty((count, laps, copies, count)), np.empty_like(walks)
-    placed_operations = placed(operations)
-    for lap, machine in np.ndindex(laps, count):
-        ages_met[machine, lap] = ages.T
-        starts[machine, lap] = np.maximum(walks[machine, lap], processings[machine, lap] - ages[machine])
-        step = placed(placed(starts[machine, lap]) + placed_operations[machine, lap])
-        ages = placed(ages + step)
+    ages = np.full((len(tour), copies), np.inf)  # every machine has finished
+    for lap, machine in np.ndindex(laps, len(tour)):
+        walk, processing, operation = draws[machine, :, lap]
+        start = np.maximum(walk, processing - ages[machine])
+        yield SampledStep(ages, walk, placed(ages[machine] + placed(walk)), processing, start, operation)
+        ages = placed(ages + placed(placed(start) + placed(operation)))
         ages[machine] = 0
-
-    run_times = placed(np.einsum("klck->klc", ages_met) + placed(walks))
-    waits = np.maximum(processings - run_times, 0)[:, :, : copies // 2].reshape(count, -1)
-    mattering = np.where(ages_met <= tour.last_ages, ages_met, np.inf)  # beyond a machine's last, all ages are alike
-    of_steps = [run_times, walks, operations, starts, starts + operations]
-    values = np.concatenate([*mattering.transpose(3, 0, 1, 2), *of_steps])
-    weights = np.repeat([1 - ATOMS.tempered_share, ATOMS.tempered_share], copies // 2) / (laps * copies // 2)
-    return Sighting(Rule(values.ravel(), np.broadcast_to(weights, values.shape).ravel()), waits)
 
 
 def _moved_to_points(times: Array, points: Array, rng: np.random.Generator) -> Array:

@@ -81,10 +81,11 @@ def _error(levels: Refinement[FixedPoint], solution: Solution, fine: Gradient, c
     mismatch = abs(np.sum(means * fine.slopes) / solution.cycle_time - 1)
     in_doubt = ties.shares_in_doubt(tour, solution.cycle_time, solution.error).max()
     error = per_change * change + SLOPES.mismatch_factor * mismatch + fine.error + in_doubt
-    if tour.is_atomic:  # secants do not enclose a kink that lies between a blurred value and its neighbours
-        error += SLOPES.blur_factor * model.blurs.max()
-        # and they divide what the bases leave out by the distance to a neighbour.
+    error += SLOPES.blur_factor * model.blurs.max()  # a kink may lie between a blurred value and its true place
+    if tour.is_atomic:  # a secant divides what the bases leave out by the distance to a neighbour
         error += model.level.basis_cut * model.scale / (ATOMS.neighbour_step * tour.at_means)
+    else:  # only one side is computed
+        error += tour.chance_of_ties
     return float(error + SLOPES.finest_factor * SLOPES.finest)
 
 

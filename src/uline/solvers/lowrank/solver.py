@@ -92,9 +92,9 @@ def _stations(line: Line) -> tuple[Station, ...]:
 
 def _coupled_tour(line: Line) -> "ShiftedTour | None":
     """The tour, unless it needs no train: where it has one machine, or none that is ever waited for."""
-    from uline.solvers.lowrank.offsets import ShiftedTour
+    from uline.solvers.lowrank.overruns import tour_of
 
     if len(line) == 1:
         return None
-    tour = ShiftedTour.of(_stations(line))
+    tour = tour_of(_stations(line))
     return tour if tour.awaited else None

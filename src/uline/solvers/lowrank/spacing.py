@@ -79,7 +79,7 @@ class Spacing:
         unresolved = (widths < REFINEMENT.unresolved_width * least_widths) & (self._ages > 0)
 
         of_jumps = 0.0 if tour.has_unsmoothed_jumps else smoothing
-        self._blurs = np.array([_blurred(visit.processing, of_jumps) for visit in tour.visits])
+        self._blurs = np.maximum([_blurred(visit.processing, of_jumps) for visit in tour.visits], tour.wait_atoms)
 
         if not tour.is_aligned and (tour.has_unsmoothed_jumps or unresolved.any()):
             self.rate = REFINEMENT.unresolved_rate

@@ -18,7 +18,7 @@ from uline.numerics.quadrature import Rule
 from uline.solvers.lowrank.fixed_point import FixedPoint
 from uline.solvers.lowrank.lattice import Lattice
 from uline.solvers.lowrank.offsets import ShiftedTime
-from uline.solvers.lowrank.parameters import FIGURES, LATTICE
+from uline.solvers.lowrank.parameters import FIGURES, LATTICE, OFFSETS
 from uline.solvers.lowrank.refinement import Refinement, SolvedLevel
 
 
@@ -52,6 +52,7 @@ class Wait(Distribution):
     second_moment: float
     survival: Callable[[Array], Array]
     error: float = 1.0
+    offset: float | None = None  # where `survival` keeps its jumps: the time from which a processing time counts
     accuracy: Accuracy = "estimated"
 
     def mean(self) -> float:
@@ -63,6 +64,11 @@ class Wait(Distribution):
     def _sf(self, times: Array) -> Array:
         return np.clip(self.survival(times), 0, 1)
 
+    def _isf(self, tails: Array) -> Array:
+        """The search ends a hair before a jump, since `sf_past_jumps` counts that as at it. This goes back on to it."""
+        times = super()._isf(tails)
+        return times if self.offset is None else times + (times > 0) * OFFSETS.past_jump * (times + self.offset)
+
 
 def wait_distributions(levels: Refinement[FixedPoint], means: Array, in_doubt: Array) -> tuple[Distribution, ...]:
     """The waits at the fine level. `in_doubt` is each machine's share of the waiting that ties leave unsettled.
@@ -72,7 +78,7 @@ def wait_distributions(levels: Refinement[FixedPoint], means: Array, in_doubt: A
     """
     fine, coarse, model = levels.fine, levels.coarse, levels.fine.model
     rougher = _waits(coarse, means) if coarse and math.isfinite(levels.error) else None
-    per_change = FIGURES.atomic_change_factor if model.tour.is_atomic else levels.error_per_change
+    per_change = FIGURES.atomic_change_factor if model.tour.has_points_on_atoms else levels.error_per_change
     unsettled = (fine.detail.wait_error + levels.error) / model.scale + in_doubt
     found: list[Distribution] = []
     for machine, wait in enumerate(_waits(fine, means)):
@@ -116,5 +122,6 @@ def _waits(level: SolvedLevel[FixedPoint], means: Array) -> list[Wait]:
         else:
             survival = InterpolatedSurvival(kept_lattice, run_time @ lattice.at_sums(arrival.survival))
             square = square_weights @ survival.values + model.builder.square_beyond(processing)
-        waits.append(Wait(float(means[machine]), float(square), survival))
+        offset = processing.offset if model.tour.has_points_on_atoms else None
+        waits.append(Wait(float(means[machine]), float(square), survival, offset=offset))
     return waits
