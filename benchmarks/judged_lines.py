@@ -12,7 +12,7 @@ from uline.model.laws import Constant, Empirical, Erlang, Exponential, Gamma, Mi
 from uline.solvers.base import Request
 
 JUDGE_BUDGET = 1.0  # a line that takes more work to judge is drawn again
-JUDGE_ERROR = 1e-8  # and so is one on which the judge does not come this near
+JUDGE_ERROR = 1e-7  # and so is one on which the judge does not come this near
 LOADS = (0.7, 1.0, 1.0, 1.3, 2.0)  # mean processing, over the rest of a lap
 JAM_LENGTHS = (1, 5)  # in cycles, as powers of ten
 JAM_SHARES = (-2.5, 0)  # of all time, likewise

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from uline.model import Station
 from uline.numerics.arrays import Array
+from uline.solvers.lowrank.parameters import OFFSETS
 
 LEAST_GROWTH = 2.5  # of the work from one level to the next
 ATOMIC_GROWTH = 4.0  # likewise on an atomic lattice, whose bases are as long as the lattice
@@ -69,8 +70,24 @@ class Forecast(NamedTuple):
     breadth_if_kinked: float = 3.0  # what such kinks add to the cost of a heavy load
 
 
+class AtomicForecast(NamedTuple):
+    """Where every time that matters is stepped, a solve takes  setup + scale × K⁴ × 4^n,  with n its last level.
+
+    Set by hand on lines of readings with 3 to 6 machines. One with few atoms ends far sooner.
+    """
+
+    setup: float = 0.2
+    scale: float = 3e-5
+    first_judged: int = 2  # the first level that has an error,
+    first_error: float = 1e-4  # and that error
+    load_power: float = 10  # It grows with this power of the load, as the ages spread,
+    most_for_load: float = 20  # by this factor at most
+    gain: float = 3.0  # by which the error falls with each further level
+
+
 TIMINGS = Timings()
 FORECAST = Forecast()
+ATOMIC = AtomicForecast()
 
 
 def work_of_model(machines: int, points: int) -> float:
@@ -119,13 +136,20 @@ def expected_work(stations: Sequence[Station], tol: float) -> float:
         return math.inf
     slowest = max((station.processing for station in stations), key=lambda law: law.mean)
     slow = [station.processing for station in stations if station.processing.mean > _SLOW * slowest.mean]
-    kinked = any(law.cv < _NARROW or law.kinks()[-1] > 0 for law in slow)
-    factor = FORECAST.factor + FORECAST.factor_a_machine * min(count, _LONG) + FORECAST.factor_if_kinked * kinked
     further_digits = max(-math.log10(tol) - _FIRST_DIGITS, 0)
-
-    # Where the worker mostly waits, ages range over many widths of a processing time, and the line mixes slowly.
     busy = sum(station.operation.mean + station.walk.mean for station in stations)
     load = min(max(slowest.mean / busy, 1), _HEAVIEST) if busy else _HEAVIEST
+
+    of_worker = [time for station in stations for time in (station.operation, station.walk)]
+    if all(law.pieces.atoms.weights.sum() > OFFSETS.mostly_atoms for law in slow + of_worker):
+        first_error = ATOMIC.first_error * min(load**ATOMIC.load_power, ATOMIC.most_for_load)
+        last_level = ATOMIC.first_judged + max(math.log(first_error / tol, ATOMIC.gain), 0)
+        return ATOMIC.setup + ATOMIC.scale * count**4 * ATOMIC_GROWTH**last_level
+
+    kinked = any(law.cv < _NARROW or law.kinks()[-1] > 0 for law in slow)
+    factor = FORECAST.factor + FORECAST.factor_a_machine * min(count, _LONG) + FORECAST.factor_if_kinked * kinked
+
+    # Where the worker mostly waits, ages range over many widths of a processing time, and the line mixes slowly.
     breadth = 1 + (load - 1) / (1 + (slowest.cv / _WIDE) ** 2) * (1 + FORECAST.breadth_if_kinked * kinked)
 
     ranks = max(count / _SHORT, 1) ** FORECAST.rank_power

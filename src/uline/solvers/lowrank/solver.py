@@ -48,6 +48,8 @@ class LowRankSolver(Solver):
     def _offer(self, line: Line, tol: float) -> Offer:
         if len(line) > MOST_MACHINES:
             return Offer(refusal=f"it takes at most {MOST_MACHINES} machines, and the line has {len(line):,}")
+        if line.is_constant:
+            return self.if_constant.offer(line, tol)
         return Offer(work=expected_work(_stations(line), tol))
 
     def solve(self, line: Line, request: Request) -> Solution:
