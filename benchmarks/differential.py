@@ -2,12 +2,13 @@
 
 import math
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 from harness import Section, allowance
-from random_lines import random_line
+from random_lines import random_line, readings_line
 
 import uline
 from uline.solvers.base import Figure, Request
@@ -19,12 +20,14 @@ BUDGET = 0.5  # a method whose offer is above this sits the line out
 
 
 def seeded_line(seed):
-    """In turn: phase-type times, any laws, phase-type times, and constants; alone, in a carousel, and in zones."""
+    """In turn: phase-type times, any laws, readings and constants; alone, in a carousel, and in zones."""
     rng = np.random.default_rng([seed, 1])
     if seed % 2 == 0:
         machines = [uline.Machine(*(_phase_type(rng, mean) for mean in (8, 2, 1))) for _ in range(rng.integers(1, 5))]
         machines[0] = replace(machines[0], operation=uline.Exponential(2))
         line = uline.Line(machines).scaled(10.0 ** rng.integers(-6, 7))
+    elif seed % 8 == 3:
+        line = readings_line(*rng.integers([2, 2, 0], [6, 5, 2]).tolist(), rng.choice([0.5, 1, 1.2]), seed)
     else:
         line = random_line(seed // 2)[0]
         line = line.at_means() if seed % 8 == 7 else line
@@ -65,8 +68,9 @@ def shares(seed):
         method, tol = solver.name, TOLS[solver.provides[Figure.CYCLE_TIME]]
         offer = solver.offer(line, tol)
         if not offer.refusal and (offer.work <= BUDGET or solver is simulator()):
-            found = solver.solve(line, Request(tol, 2 * BUDGET, seed))
-            answers[method] = found.cycle_time, allowance(found) + 4 * math.ulp(found.cycle_time)
+            with suppress(*[uline.LimitError] * offer.is_tentative):
+                found = solver.solve(line, Request(tol, 2 * BUDGET, seed))
+                answers[method] = found.cycle_time, allowance(found) + 4 * math.ulp(found.cycle_time)
     taken = {
         f"{one} and {other}": abs(answers[one][0] - answers[other][0]) / (answers[one][1] + answers[other][1])
         for one, other in combinations(answers, 2)

@@ -25,7 +25,7 @@ from uline.solvers.base import Figure, Laps, Request, Slopes, Solution
 
 FIRST_SEED, LINES = 10_000, 660  # the rules for the errors were set on seeds below these
 TOLERANCES = {lowrank: (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7), simulation: (1e-3, 3e-4)}
-BUDGET = 6.0  # small, so that answers which fall short are judged too
+BUDGET = 4.0  # small, so that answers which fall short are judged too
 CYCLES = 6  # of start-up
 FIGURES = (
     *("cycle time", "mean waits", "chances of a wait", "quantiles of the waits", "sd"),

@@ -80,3 +80,12 @@ def backwards(line):
     """The line walked the other way round, which has the same cycle time but other ages, waits and trains."""
     machines = line.machines
     return Line([replace(machines[at], walk=machines[at - 1].walk) for at in reversed(range(len(machines)))])
+
+
+def readings_line(machines, readings, decimals, load=1.0, seed=0):
+    """A constant worker, and machines with so many stopwatch readings about `load` times the rest of a lap."""
+    rng = np.random.default_rng(seed)
+    operations, walks = (np.round(rng.uniform(*span, machines), decimals) for span in ((3, 6), (1, 2)))
+    means = (operations.sum() + walks.sum() - operations) * load
+    laws = [Empirical(np.round(mean * rng.normal(1, 0.08, readings), decimals).tolist()) for mean in means]
+    return Line([Machine(*times) for times in zip(laws, operations.tolist(), walks.tolist(), strict=True)])

@@ -24,7 +24,7 @@ from unittest.mock import patch
 
 import numpy as np
 from harness import Section, timed
-from random_lines import random_line
+from random_lines import random_line, readings_line
 from scipy.optimize import least_squares
 
 import uline
@@ -53,12 +53,16 @@ def candidate_lines():
         yield lambda k=machines: uline.Line([uline.Machine(uline.Lognormal(k, cv=0.2), 0.7, 0.3)] * k)
     for seed in range(40):
         yield lambda seed=seed: random_line(seed)[0]
+    yield partial(readings_line, 3, 3, 1)
 
 
 def jobs_for(solver, most_work):
     """Solves across the sizes that the solver takes, and for a few of them its other figures."""
     tols = TOLS[solver.provides[Figure.CYCLE_TIME]]
     asked = [(make, tol, solver.offer(make(), tol)) for make in candidate_lines() for tol in tols]
+    if any(offer.is_tentative for _, _, offer in asked):  # its offers tell nothing of a line's size
+        yield from readings_jobs(solver)
+        return
     asked = [(make, tol, offer.work) for make, tol, offer in asked if not offer.refusal and offer.work <= most_work]
     sizes = np.log([work for _, _, work in asked])
     chosen = dict.fromkeys(int(np.abs(sizes - size).argmin()) for size in np.linspace(sizes.min(), sizes.max(), LINES))
@@ -73,6 +77,15 @@ def jobs_for(solver, most_work):
         if place % 4 == 2 and Figure.START_UP in solver.provides:
             yield Job(lambda make=make: solver.transient(make(), 20, Request(1e-2)).work)
     yield from EXTRA_JOBS.get(solver.name, ())
+
+
+def readings_jobs(solver):
+    """From 500 to 600,000 states, with few and many readings, and with short and long states."""
+    shapes = [(4, 4, 1), (5, 4, 1), (6, 4, 1), (12, 2, 0), (2, 30, 2, 2.0, 56), (3, 3, 2, 2.0, 56), (3, 30, 2)]
+    for shape in [*shapes, (8, 4, 1, 1.0, 75), (8, 10, 0, 1.1, 71), (3, 10, 1, 2.0, 54), (20, 2, 0, 0.9)]:
+        yield Job(lambda shape=shape: solver.solve(readings_line(*shape), Request(1e-10)).work)
+    for shape in shapes[:3]:
+        yield Job(lambda shape=shape: solver.sensitivity(readings_line(*shape), Request(1e-10))[0].work)
 
 
 def counting_shifts():

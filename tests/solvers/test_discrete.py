@@ -1,17 +1,24 @@
-"""The exact chain for readings and constants, against reference values, its slow twin, and finite differences."""
+"""The exact chain for readings and constants, against its slow twin, finite differences and the reversed line."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from exact_chain import ExactChain, TooLargeError
 from methods import GAP, SD, discrete
+from random_lines import backwards, readings_line
 from staffed import staffed_line
 
 import uline
 from uline import Empirical
 from uline.model.features import features_of
+from uline.runtime import memory
 from uline.solvers.base import Figure, Request
+from uline.solvers.discrete import solver, visits
+from uline.solvers.discrete.chain import Stage, StagedChain
+from uline.solvers.discrete.cost import Account
+from uline.solvers.discrete.stationary import long_run
 
 EVERYTHING = Request(1e-10, figures=SD | GAP)
 TWIN_ERROR = 1e-12  # of its dense products, in a chance or in a time of a few units
@@ -93,3 +100,70 @@ def test_one_sided_slopes_are_the_limits_of_finite_differences(seed):
                 except uline.LimitError:  # the finer unit has made too many states
                     continue
                 assert difference == pytest.approx(slope[kind, machine], abs=slopes.error + 1e-6)
+
+
+def test_the_iteration_agrees_with_elimination(monkeypatch):
+    line = readings_line(5, 4, 1)
+    direct = discrete.solve(line, EVERYTHING)
+    monkeypatch.setattr(visits, "SOLVE", replace(visits.SOLVE, direct_states=0))
+    iterated = discrete.solve(line, EVERYTHING)
+    assert direct.counts["states"] < 3000 and iterated.work != direct.work
+    assert abs(iterated.cycle_time - direct.cycle_time) <= iterated.error + direct.error < 1e-9
+    assert abs(iterated.cycle_time_sd - direct.cycle_time_sd) <= iterated.sd_error + direct.sd_error < 1e-9
+
+
+def test_a_large_chain_agrees_with_its_reverse():
+    """Reversed, a line has the same cycle time, and other states."""
+    line = readings_line(8, 4, 1, seed=75)
+    forwards, reverse = (discrete.solve(one, Request(1e-10)) for one in (line, backwards(line)))
+    assert forwards.counts["states"] > 100_000 and forwards.counts["states"] != reverse.counts["states"]
+    assert abs(forwards.cycle_time - reverse.cycle_time) <= forwards.error + reverse.error < 1e-9
+
+
+@pytest.mark.parametrize("shape", [(8, 10, 2), (20, 5, 2), (100, 3, 1)])
+def test_a_line_that_is_too_large_is_given_up_after_little_work(monkeypatch, shape):
+    accounts = []
+    monkeypatch.setattr(solver, "Account", lambda budget: accounts.append(Account(budget)) or accounts[-1])
+    with pytest.raises(uline.LimitError, match=r"some \de\+\d+ states or more"):
+        uline.solve(readings_line(*shape), "discrete")
+    assert 0 < sum(account.spent for account in accounts) < 0.5
+    assert uline.solve(readings_line(*shape), tol=1e-2).method == "simulation"
+
+
+def test_memory_is_checked_before_states_are_listed(monkeypatch):
+    monkeypatch.setattr(memory, "fits", lambda size: size < 1e6)
+    with pytest.raises(uline.LimitError, match="memory"):
+        discrete.solve(readings_line(8, 4, 1, seed=75), EVERYTHING)
+
+
+@pytest.mark.parametrize("factor", [1e-9, 1 / 3600, 1 / 7, 60, 1e12])
+def test_a_tie_beside_a_long_jam_survives_any_unit(factor):
+    jamming = Empirical([31.53, 490254.01], [1e5, 1])
+    line = uline.Line(
+        [uline.Machine(jamming, 5.63, 1.01), uline.Machine(31.5, 5.66, 1.86), uline.Machine(9, 5.28, 1.5)]
+    )
+    plain, scaled = (discrete.solve(one, EVERYTHING) for one in (line, line.scaled(factor)))
+    assert scaled.counts["states"] == plain.counts["states"]
+    assert np.divide(scaled.mean_waits, factor) == pytest.approx(plain.mean_waits, abs=1e-9)
+    assert [wait.sf(0) for wait in scaled.waits] == pytest.approx([wait.sf(0) for wait in plain.waits], abs=1e-9)
+
+
+def test_closed_classes_are_weighted_by_their_chances_from_start_up():
+    """State 0 stays, or leaves for 1 or for 2 in the ratio 2 : 5. State 1 absorbs, and 2 and 3 alternate."""
+    step = SimpleNamespace(chances=np.array([0.3, 0.2, 0.5]), law=Empirical([1, 2, 3]))
+    successors = np.array([[0, 1, 2], [1, 1, 1], [3, 3, 3], [2, 2, 2]], np.int32)
+    found = long_run(StagedChain([Stage(step, np.zeros((4, 1), np.int64), successors, 4)]), Account(1.0))
+    chances, errors = found.laws[0]
+    assert found.classes == 2 and np.all(np.abs(chances - [2 / 7, 5 / 14, 5 / 14]) <= errors) and errors.max() < 1e-13
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        (uline.Line([uline.Machine(uline.Gamma(5, cv=0.1), 1, 1, name="Saw")]), 'processing time of "Saw"'),
+        (replace(readings_line(3, 2, 0), staffing=uline.Separate([[1], [2, 3]])), "entrance and exit|pile up|open"),
+    ],
+)
+def test_it_says_why_it_cannot_take_a_line(line, cause):
+    with pytest.raises(uline.LimitError, match=cause):
+        uline.solve(line, "discrete")

@@ -62,7 +62,7 @@ class RankedTime:
     slope
         What the cycle time falls by, for each unit saved on this time's mean.
     slope_if_longer
-        Where constant times tie, a saving and a delay differ: this is the slope for a delay. Otherwise None.
+        Where constants or readings tie, a saving and a delay differ: this is the slope for a delay. Otherwise None.
     gain, gain_error
         What the cycle time falls by if this time is fixed at its mean: for the five leading times, and the three
         whose slope times sd is greatest. Otherwise None.
@@ -121,7 +121,7 @@ class Sensitivity:
 
     @property
     def one_sided(self) -> bool:
-        """Whether constant times tie, so that some slopes hold for a saving alone."""
+        """Whether constants or readings tie, so that some slopes hold for a saving alone."""
         return any(time.slope_if_longer is not None for time in self.ranking)
 
     def to_dict(self) -> dict[str, Any]:

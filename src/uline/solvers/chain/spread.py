@@ -39,7 +39,7 @@ def discounted_times(tour: PhaseTour, thetas: Tensor, from_earliest: bool = Fals
     ]
 
 
-class Spread(NamedTuple):
+class GapVariance(NamedTuple):
     """Var G, and an estimate of its absolute error."""
 
     variance: float
@@ -54,7 +54,7 @@ class Spread(NamedTuple):
         return root_error(self.variance, self.error)
 
 
-def gap_spread(form: Form, found: Stationary) -> Spread:
+def gap_spread(form: Form, found: Stationary) -> GapVariance:
     """Var G = Σ Var R + Σ Var S + Σ_k [Var W_k + 2 Cov(C_k, W_k)], with C_k the time from the lap's start to arrival k.
 
     Under the discount -iε, the imaginary part of the chance of n phases on arrival is ε E[C_k; n phases].
@@ -81,7 +81,7 @@ def gap_spread(form: Form, found: Stationary) -> Spread:
     variance = max(float(variance), 0.0)
     sd = math.sqrt(variance)
     laws_error = SUMMING_ERROR * (variance + 2 * sd * found.cycle_time)  # a roundoff in each time moves the sd as much
-    return Spread(variance, _state_error(found.chance_error, tour.bias_span, sd) + float(lap_error) + laws_error)
+    return GapVariance(variance, _state_error(found.chance_error, tour.bias_span, sd) + float(lap_error) + laws_error)
 
 
 def _state_error(chance_error: float, span: float, sd: float) -> float:

@@ -8,7 +8,7 @@ from uline.model.laws import Law
 Erlangs = tuple[tuple[int, float], ...]  # each with its phases and their rate
 
 
-class Run(NamedTuple):
+class PhaseRun(NamedTuple):
     """`length` phases in a row at one rate, numbered from `first` up. Phase `first` is followed by `then`."""
 
     first: int
@@ -21,7 +21,7 @@ class Phases(NamedTuple):
     """`size` counts phase 0 too. `starts` holds the phases in which the time may begin, with their chances."""
 
     size: int
-    runs: tuple[Run, ...]
+    runs: tuple[PhaseRun, ...]
     starts: tuple[tuple[int, float], ...]
 
 
@@ -33,14 +33,14 @@ def phases_of(law: Law) -> Phases:
         for place, (length, rate) in enumerate(erlangs):
             longest[erlangs[:place], rate] = max(length, longest.get((erlangs[:place], rate), 0))
 
-    runs: dict[tuple[Erlangs, float], Run] = {}
+    runs: dict[tuple[Erlangs, float], PhaseRun] = {}
 
     def entry(erlangs: Erlangs) -> int:
         return runs[erlangs[:-1], erlangs[-1][1]].first + erlangs[-1][0] - 1 if erlangs else 0
 
     size = 1
     for (following, rate), length in longest.items():
-        runs[following, rate] = Run(size, length, rate, entry(following))
+        runs[following, rate] = PhaseRun(size, length, rate, entry(following))
         size += length
     starts: dict[int, float] = defaultdict(float)
     for weight, erlangs in branches:

@@ -83,4 +83,4 @@ def _draws(time: ShiftedTime, laps: int, copies: int, rng: np.random.Generator) 
     chances = np.concatenate([weights, *(weight * np.abs(np.diff(body.sf(body.edges))) for weight, _, body in parts)])
     both = chances, chances**ATOMS.tempering
     panels = np.hstack([rng.choice(len(own), (laps, copies // 2), p=own / own.sum()) for own in both])
-    return np.maximum(lows[panels] + widths[panels] * rng.random(panels.shape) - time.offset, 0)
+    return lows[panels] + widths[panels] * rng.random(panels.shape) - time.offset

@@ -24,6 +24,8 @@ from uline.solvers.lowrank.refinement import Refinement, stagnant
 from uline.solvers.lowrank.rounding import Rounding
 from uline.solvers.lowrank.train import Train, summed_out
 
+_JAM_LENGTHS = 2.0 ** np.arange(40)  # in cycles: the times from which on a tail is looked at
+
 
 def gap_sd(levels: Refinement[FixedPoint], in_doubt: float) -> tuple[float, float] | tuple[None, None]:
     """The sd and its error, from two levels. `in_doubt` is the share of the waiting that ties leave unsettled."""
@@ -82,11 +84,11 @@ def _through_jams(processing: ShiftedTime, cycle_time: float, error: float) -> f
     """Half the error of a mean square wait that comes from a jam of the length L and the chance p.
 
     The bases are cut for the mean wait, in which an error δ of the age counts as p δ. In the square it counts as
-    2 L p δ. So δ is only known to be within `error` / p, and within a cycle.
+    2 L p δ. So δ is only known to be within `error` / p, and within a cycle. Any tail of the law may be the jam.
     """
-    outlier = processing.law.mean + cycle_time
-    chance = float(processing.law.sf(outlier))
-    return float(processing.law.excess(outlier)) * min(cycle_time, error / chance) if chance else 0.0
+    times = processing.law.mean + cycle_time * _JAM_LENGTHS
+    chances = np.maximum(processing.law.sf(times), error / cycle_time)
+    return float(np.max(processing.law.excess(times) * error / chances))
 
 
 def _clock_unit(model: ReducedModel) -> float:
