@@ -254,6 +254,7 @@ class FigureParameters:
     most_laps_to_settle: float = 1e9  # where machines tie for good. Roundoff times this is still a small error
     atomic_change_factor: float = 1.5  # with points on the atoms, times the greatest change of a wait's distribution
     blur_factor: float = 1.5  # times what the lattice is seen or known to blur of it
+    most_trusted: float = 0.2  # a greater estimate for a chance or a slope shows no convergence, and becomes 1
     tied_variance_factor: float = 2  # times the variances of all times: what the gap's can be, whoever is waited for
     clock_scale: float = 2  # the clock's unit is  this × √K × scale,  about a lap's deviation. [by hand]
     clock_ranks: int = 2  # that the train gains for the clock. [by hand]

@@ -29,7 +29,7 @@ from uline.solvers.lowrank.fixed_point import FixedPoint, LapHistory
 from uline.solvers.lowrank.laps import JUST_STARTED, advance, aged, head_of, lap
 from uline.solvers.lowrank.model import ReducedModel, lumped
 from uline.solvers.lowrank.offsets import ShiftedTime, ShiftedTour, Visit
-from uline.solvers.lowrank.parameters import ATOMS, SLOPES
+from uline.solvers.lowrank.parameters import ATOMS, FIGURES, SLOPES
 from uline.solvers.lowrank.refinement import Refinement, SolvedLevel, polished, unless_unstable
 from uline.solvers.lowrank.rounding import Rounding
 from uline.solvers.lowrank.train import Train, contractions
@@ -80,13 +80,14 @@ def _error(levels: Refinement[FixedPoint], solution: Solution, fine: Gradient, c
     means = np.array([[time.law.mean for time in visit] for visit in tour.visits])
     mismatch = abs(np.sum(means * fine.slopes) / solution.cycle_time - 1)
     in_doubt = ties.shares_in_doubt(tour, solution.cycle_time, solution.error).max()
-    error = per_change * change + SLOPES.mismatch_factor * mismatch + fine.error + in_doubt
+    error = per_change * change + SLOPES.mismatch_factor * mismatch + in_doubt
     error += SLOPES.blur_factor * model.blurs.max()  # a kink may lie between a blurred value and its true place
     if tour.is_atomic:  # a secant divides what the bases leave out by the distance to a neighbour
         error += model.level.basis_cut * model.scale / (ATOMS.neighbour_step * tour.at_means)
-    else:  # only one side is computed
-        error += tour.chance_of_ties
-    return float(error + SLOPES.finest_factor * SLOPES.finest)
+    if not error < FIGURES.most_trusted:
+        return 1.0
+    # Secants enclose both sides of a tie. Any other lattice gives one side only.
+    return float(error + fine.error + tour.chance_of_ties * (not tour.is_atomic) + SLOPES.finest_factor * SLOPES.finest)
 
 
 def _gradient(level: SolvedLevel[FixedPoint], target: float) -> Gradient:

@@ -36,8 +36,8 @@ def _rivals_idle(tour: ShiftedTour, cycle_time: float, error: float) -> Array:
     """The least that E min(D, W) may be. The bottleneck gets its closest rival's, and one never waited for infinity."""
     # An *outlier* is a time that exceeds its mean by a whole cycle. It leaves every other machine idle for W or more.
     laws = [[time.law for time in visit] for visit in tour.visits]
-    excesses = np.array([[law.excess(law.mean + cycle_time) for law in own] for own in laws])
     chances = np.array([[law.sf(law.mean + cycle_time) for law in own] for own in laws])
+    excesses = np.array([[law.excess(law.mean + cycle_time) for law in own] for own in laws]) + cycle_time * chances
 
     def of_others(values: Array) -> Array:
         """The sum over all times but a machine's own processing and operation."""

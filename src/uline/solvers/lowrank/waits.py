@@ -94,7 +94,7 @@ def wait_distributions(levels: Refinement[FixedPoint], means: Array, in_doubt: A
             error = per_change * change + outside + FIGURES.blur_factor * model.blurs[machine] + unsettled[machine]
             # Waiting that belongs to another machine may be spread thin, over all of this one's waits.
             error += abs(chances[0]) * min(in_doubt[machine] * means.sum() / (means[machine] or math.inf), 1)
-            found.append(replace(wait, error=min(float(error), 1.0)))
+            found.append(replace(wait, error=float(error) if error < FIGURES.most_trusted else 1.0))
     return tuple(found)
 
 
