@@ -34,7 +34,7 @@ class Part(NamedTuple):
     budget: float  # small, so that answers which fall short are judged too
 
 
-MAIN, LONG_LINES = Part("## Results", SHORT, 3000, 300, 0.8), Part("## Results on long lines", LONG, 5000, 45, 10)
+MAIN, LONG_LINES = Part("### Results", SHORT, 3000, 300, 0.8), Part("### Results on long lines", LONG, 5000, 45, 10)
 
 
 def judged(seed, part=MAIN):

@@ -5,9 +5,9 @@ A mark says how. One on a class holds for all of its values that have none of th
     [derived]     follows from floating-point arithmetic, or from another constant
     [fitted]      adjusted until F(50,4) and F(100,4) reached five digits. These act on long lines only, and other
                   laws of that length test them only as far as the calibration's lines of 12 to 40 machines do
-    [calibrated]  chosen by hand, and part of a stated error. docs/studies/calibration.md tests the cycle time's:
-                  run it again after any change
-    [tested]      likewise, but for another figure's error, which only the cases in tests/ check
+    [calibrated]  chosen by hand, and part of a stated error. docs/studies/calibration.md tests it: run that
+                  again after any change
+    [tested]      likewise, but for lines that no exact method can judge. Tests hold some against simulation
     [by hand]     chosen by judgement; no fit or search is on record. A poor value costs work, since it changes only
                   how fast the levels approach their limit
 
@@ -248,7 +248,7 @@ class RefinementParameters:
 
 @dataclass(frozen=True)
 class FigureParameters:
-    """The errors of the other figures. [tested]"""
+    """The errors of the other figures. [calibrated]"""
 
     tie_margin: float = 3  # the share of all waiting in doubt at a machine is  error / (this × its idle time)
     most_laps_to_settle: float = 1e9  # where machines tie for good. Roundoff times this is still a small error
@@ -265,7 +265,7 @@ class FigureParameters:
 
 @dataclass(frozen=True)
 class SlopeParameters:
-    """The adjoint iteration, and the error of the slopes. [tested]"""
+    """The adjoint iteration, and the error of the slopes. [calibrated]"""
 
     difference_step: float = 1e-3  # of the least positive point, or of a lesser mean. Its square is left. [derived]
     atomic_step: float = 1e-7  # on an atomic lattice, where tables are piecewise linear: √roundoff. [derived]

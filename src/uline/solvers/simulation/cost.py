@@ -21,8 +21,8 @@ class Timings(NamedTuple):
 class Forecast(NamedTuple):
     """A run takes  setup + setup_a_machine × K  to seed and sum up, and (2σ / (c tol))² products."""
 
-    setup: float = 6e-3
-    setup_a_machine: float = 1e-3
+    setup: float = 1.5e-2
+    setup_a_machine: float = 2.5e-3
     variance_left: float = 0.2  # σ² over the variance of a machine's three times, once control variates have acted
 
 
