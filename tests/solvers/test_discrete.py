@@ -161,6 +161,7 @@ def test_closed_classes_are_weighted_by_their_chances_from_start_up():
     ("line", "cause"),
     [
         (uline.Line([uline.Machine(uline.Gamma(5, cv=0.1), 1, 1, name="Saw")]), 'processing time of "Saw"'),
+        (uline.Line([uline.Machine(Empirical([1e-9, 1e9]), 1e-9, 1e-9)] * 2), "too far apart"),
         (replace(readings_line(3, 2, 0), staffing=uline.Separate([[1], [2, 3]])), "entrance and exit|pile up|open"),
     ],
 )

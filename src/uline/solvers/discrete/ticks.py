@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from uline.errors import LimitError
 from uline.model.laws import Law
 from uline.numerics.arrays import ROUNDOFF, Array
 from uline.numerics.common_unit import common_unit
@@ -22,6 +23,7 @@ _DIGITS = 15  # of the sum of the longest times, in ticks. A token is at most so
 _TYPED_DIGITS = 11  # with more, decimals fit any value by chance
 _MOST_DIVISIONS = 10**6  # of the longest time by a unit that is not decimal: continued fractions find no more
 _ORDINARY = 100  # times the median of the laws' least positive values: any longer time is a jam
+_COARSEST = 1e-7  # of that median: rounding to a longer tick could make or break ties between readings
 _SLIPS = 16  # roundoffs by which a sum of decimals, or one times a factor, may miss the decimal that it stands for
 
 
@@ -42,12 +44,15 @@ class Unit(NamedTuple):
 
         # A jam may be too many units long for their number to be found. Ties are among the ordinary times, so those
         # set the unit, and it is divided by ten until the jams fit as well.
-        ordinary = values[values <= _ORDINARY * np.median([nodes[nodes > 0][0] for nodes in atoms if nodes[-1]])]
+        typical = np.median([nodes[nodes > 0][0] for nodes in atoms if nodes[-1]])
+        ordinary = values[values <= _ORDINARY * typical]
         finest = Fraction(10) ** (magnitude - _DIGITS)
         unit = cls(Fraction(common_unit(values, _MOST_DIVISIONS) or common_unit(ordinary, _MOST_DIVISIONS) or finest))
         while not unit._fits(values) and unit.length >= 10 * finest:
             unit = cls(unit.length / 10)
-        return unit if unit.length >= finest else cls(finest)
+        if finest > _COARSEST * typical and not (unit.length >= finest and unit._fits(values)):
+            raise LimitError("its longest and its shortest times are too far apart for a common unit.")
+        return cls(max(unit.length, finest))
 
     def ticks(self, times: Array) -> Ticks:
         """The nearest whole numbers of ticks."""
