@@ -15,7 +15,7 @@ from uline import Empirical
 from uline.model.features import features_of
 from uline.runtime import memory
 from uline.solvers.base import Figure, Request
-from uline.solvers.discrete import solver, visits
+from uline.solvers.discrete import solver, startup, visits
 from uline.solvers.discrete.chain import Stage, StagedChain
 from uline.solvers.discrete.cost import Account
 from uline.solvers.discrete.stationary import long_run
@@ -168,3 +168,28 @@ def test_closed_classes_are_weighted_by_their_chances_from_start_up():
 def test_it_says_why_it_cannot_take_a_line(line, cause):
     with pytest.raises(uline.LimitError, match=cause):
         uline.solve(line, "discrete")
+
+
+@pytest.mark.parametrize("unit", [60, 3600, 17])
+def test_a_tie_survives_beside_a_time_that_shares_no_unit(unit):
+    """The first machine's longer run ends just as the worker is back."""
+    machines = [uline.Machine(Empirical([15, 3]), 2, 5), uline.Machine(2**0.5, 5, 5)]
+    found, slopes = discrete.sensitivity(uline.Line(machines).scaled(1 / unit), EVERYTHING)
+    assert found.waits[0].sf(0) == 0 and found.gap.cdf(17 / unit) == 1
+    assert slopes.processing[0] == 0 or unit == 17
+
+
+def test_a_sum_with_too_many_values_is_simulated():
+    readings = Empirical(np.random.default_rng(0).uniform(1, 3, 200).tolist())
+    processing = uline.Mixture([uline.Sum([readings] * 3), 60], [99, 1])
+    line = uline.Line([uline.Machine(processing, 2, 1), uline.Machine(5, 2, 1)])
+    for staffed in (line, replace(line, staffing=uline.Carousel(2))):
+        assert uline.solve(staffed, tol=1e-2).method == "simulation"
+
+
+def test_a_large_chain_gets_only_a_short_try_at_its_first_cycles(monkeypatch):
+    accounts, line = [], readings_line(8, 10, 2)
+    monkeypatch.setattr(startup, "Account", lambda budget: accounts.append(Account(budget)) or accounts[-1])
+    assert uline.transient(readings_line(20, 5, 2), 1).method == "discrete"
+    assert uline.transient(replace(line, staffing=uline.Carousel(2)), 4).method == "simulation"
+    assert 0 < max(account.spent for account in accounts) < 0.5

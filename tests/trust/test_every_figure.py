@@ -74,6 +74,14 @@ def test_the_study_reports_a_figure_that_is_off():
     assert not Check(0.5, 0.02).useful
 
 
+def test_a_slope_that_a_workers_rare_jam_decides():
+    jamming = Machine(Empirical([10, 1e5], [10, 1]), 3, Empirical([0, 1e4], [1e5, 1]))
+    line = Line([jamming, Machine(0, Empirical([0, 1]), 0), Machine(0, 1, 0)])
+    for budget in (1.5, 6):
+        slopes = lowrank.sensitivity(line, Request(1e-3, budget))[1]
+        assert abs(slopes.walk[0] - 10 / 11) <= slopes.error  # the walk counts unless the machine jams too
+
+
 def jammed(usual, jam, chance):
     return Mixture([usual, jam], [1 - chance, chance])
 

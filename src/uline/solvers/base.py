@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import ClassVar, NamedTuple, final
 
+from uline.errors import LimitError
 from uline.model import Line, features
 from uline.model.features import Feature
 from uline.numerics.arrays import Array
@@ -185,7 +186,10 @@ class Solver(ABC):
     def offer(self, line: Line, tol: float) -> Offer:
         """Whether this method can take the line, and at what cost. Takes well under a millisecond on a small line."""
         cause = features.refusal(line, self.accepts)
-        return Offer(refusal=cause) if cause else self._offer(line, tol)
+        try:
+            return Offer(refusal=cause) if cause else self._offer(line, tol)
+        except LimitError as error:  # a law that is too large to take apart
+            return Offer(refusal=str(error))
 
     @abstractmethod
     def _offer(self, line: Line, tol: float) -> Offer:

@@ -233,10 +233,14 @@ class Answers:
             return self.first
         good_enough = max(USEFUL_ERROR, _ROUGH_IN_TOLS * self.request.tol)
         answers = []
-        for answer in self._answers(figure):
-            if answer.solution.roughness(figure) <= good_enough:
-                return answer
-            answers.append(answer)
+        try:
+            for answer in self._answers(figure):
+                if answer.solution.roughness(figure) <= good_enough:
+                    return answer
+                answers.append(answer)
+        except LimitError:  # not even simulation takes the line
+            if not any(answer.solution.holds(figure) for answer in answers):
+                raise
         return min(answers, key=lambda answer: answer.solution.roughness(figure))
 
     def _answers(self, figure: Figure) -> Iterator[Answer]:

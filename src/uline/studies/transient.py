@@ -86,7 +86,7 @@ def transient(line: Line, cycles: int, method: str = "auto", tol: float | None =
     Returns
     -------
     Transient
-        Computed for one worker and for constant times, and otherwise simulated.
+        Computed for one worker, for constant times and for few readings, and otherwise simulated.
 
     Raises
     ------

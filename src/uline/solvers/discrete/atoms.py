@@ -19,12 +19,16 @@ _SUMMING_ROUNDOFFS = 64  # in a pairwise sum of any length that fits in memory, 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Atoms(Distribution):
-    """Ascending `values` with their `chances`. `mean_error` is as proven as `error` is."""
+    """Ascending `values` with their `chances`. `mean_error` is as proven as `error` is.
+
+    A time within a `hair` of a value has reached it.
+    """
 
     values: Array
     chances: Array
     error: float
     mean_error: float
+    hair: float
     accuracy: Accuracy = "bounded"
 
     @classmethod
@@ -42,7 +46,7 @@ class Atoms(Distribution):
         mean_error = errors @ distances + abs(np.sum(chances * (values - mean)))
         mean_error += _SUMMING_ROUNDOFFS * ROUNDOFF * (mean + chances @ distances)
         error = errors.sum() + ROUNDOFF * (len(ticks) + _SUMMING_ROUNDOFFS)
-        return cls(values, chances, min(float(error), 1.0), float(mean_error))
+        return cls(values, chances, min(float(error), 1.0), float(mean_error), unit.hair)
 
     def mean(self) -> float:
         return float(np.sum(self.chances * self.values))
@@ -56,7 +60,7 @@ class Atoms(Distribution):
         return np.r_[1.0, np.minimum(np.cumsum(self.chances[:0:-1])[::-1], 1), 0.0]
 
     def _sf(self, times: Array) -> Array:
-        return self._tails[count_reached(self.values, times)]
+        return self._tails[count_reached(self.values, times, self.hair)]
 
     def _isf(self, tails: Array) -> Array:
         return self.values[np.searchsorted(-self._tails[1:], -tails * (1 + _SAME_CHANCE))]

@@ -101,17 +101,14 @@ class StagedChain:
         return matrix
 
 
-def from_start_up(
-    steps: list[Step], account: Account, laps: int, rounds: int | None = None, estimate: bool = True
-) -> StagedChain:
+def from_start_up(steps: list[Step], account: Account, laps: int, rounds: int | None = None) -> StagedChain:
     """The chain of a round's steps, whose first state is start-up. With `rounds`, only so many may be followed.
 
     Raises `LimitError` as soon as it is plain that listing it and then taking `laps` laps is beyond the account.
-    With `estimate`, an estimate of the whole chain's size is enough to make that plain.
     """
     start = np.zeros((1, steps[0].carried.shape[1]), np.int64)
     search = _Search(Maps.of(steps, cyclic=True), start, account, laps)
-    search.run(deepest=rounds and rounds * len(steps), estimate=estimate)
+    search.run(deepest=rounds and rounds * len(steps), estimate=True)
     return StagedChain(search.stages(steps))
 
 
@@ -128,6 +125,7 @@ class _Search:
 
     def __init__(self, maps: Maps, first: Ticks, account: Account, laps: int) -> None:
         self.maps, self.account, self.laps = maps, account, laps
+        self.most_work = account.left
         self.tokens, self.draws = maps.carried.shape[1], np.diff(maps.first_draws)
         self.rows = np.zeros((len(first), TOKENS + self.tokens), np.int64)
         self.rows[:, NUMBER] = np.arange(len(first))
@@ -142,7 +140,7 @@ class _Search:
             while counters[EXPANDED] < counters[LISTED] and counters[DEPTH] != deepest:
                 progress.report(f"listing states: {counters[LISTED]:,} so far")
                 if estimate and self._work_so_far() > SIZE.unasked_work:
-                    self._require_room(estimated_sizes(self.maps))
+                    self._look_ahead(deepest)
                     estimate, before = False, before + SIZE.sampled_work
                 self._require_room(self.sizes)
                 self._grow()
@@ -164,6 +162,15 @@ class _Search:
             stages.append(Stage(step, states, own, int(self.sizes[self.maps.following[number]])))
         return stages
 
+    def _look_ahead(self, deepest: int | None) -> None:
+        """Give up if the whole chain looks too large. A few rounds reach far fewer states, and get a short try."""
+        try:
+            self._require_room(estimated_sizes(self.maps))
+        except LimitError:
+            if not deepest:
+                raise
+            self.most_work = min(self.most_work, SIZE.short_try)
+
     def _work_so_far(self) -> float:
         return cost.work_of_listing(int(self.counters[LISTED]), int(self.counters[TRANSITIONS]), self.tokens)
 
@@ -175,7 +182,7 @@ class _Search:
         needed = _COPIES * states * self.rows[0].nbytes + _BYTES_A_TRANSITION * transitions
         if states > SIZE.most_states or transitions > np.iinfo(np.int32).max:
             limit = f"at most {SIZE.most_states:,} are listed"
-        elif work > self.account.left:
+        elif work > self.most_work:
             limit = "the work allowed does not pay for them"
         elif not memory.fits(needed):
             limit = "they do not fit in memory"

@@ -1,4 +1,4 @@
-"""Every tuned constant of the method. None of them bears on whether an error holds: they trade work alone."""
+"""Every tuned constant of the method. These trade work alone, and do not bear on whether an error holds."""
 
 from dataclasses import dataclass
 
@@ -12,6 +12,7 @@ class SizeParameters:
     most_entries: int = 20_000_000  # of the maps of all steps
     first_states: int = 1024  # for which there is room at first. It doubles whenever it runs out
     unasked_work: float = 0.03  # spent on listing before the size is estimated, which takes about as long
+    short_try: float = 0.2  # for the first cycles of a chain that is too large as a whole
     sampled_work: float = 0.08  # spent on the random walk that estimates the size
     most_sampled: int = 400_000  # steps of that walk, since their hashes are sorted too
     unevenness_power: float = 4  # see `size`. On 36 random lines of readings it parted those above the limit best

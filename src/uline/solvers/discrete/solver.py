@@ -9,6 +9,7 @@ import numpy as np
 
 from uline.model import Line
 from uline.model.features import ANY_STAFFING, CAROUSEL, OPEN_ZONES, UNEQUAL_WORKERS
+from uline.model.laws import Law, Mixture, Sum
 from uline.numerics.distributions import Accuracy
 from uline.runtime.threads import one_blas_thread
 from uline.solvers.base import Figure, Laps, Offer, Request, Slopes, Solution, Solver
@@ -56,7 +57,7 @@ class DiscreteSolver(Solver):
     def _offer(self, line: Line, tol: float) -> Offer:
         for name, station in zip(line.names, line.stations, strict=True):
             for kind, time in zip(station._fields, station, strict=True):
-                if any(term.pieces.parts for term in time.terms):
+                if _has_density(time):
                     return Offer(refusal=f'the {kind} time of "{name}" is not a constant or a list of readings')
         if line.is_constant:
             return self.if_constant.offer(line, tol)
@@ -102,6 +103,8 @@ class DiscreteSolver(Solver):
         result = slopes.middles(brackets)
 
         # Circuits of constant times that tie stay critical side by side for ever, so their tracing is never sure.
+        # But if the times that vary have at most this share of any critical path, and the cycle time is that at the
+        # means, all the rest of the path lies on those circuits. Their slopes then hold, to within that share.
         varies = np.array([[not time.is_constant for time in station] for station in line.stations]).T
         if result.error > SLOPES.aim_at_ties and (share := brackets[..., varies].max()) <= SLOPES.aim:
             at_means, constant = self.if_constant.sensitivity(line.at_means(), request)
@@ -112,3 +115,8 @@ class DiscreteSolver(Solver):
     def _within(self, line: Line, request: Request) -> Request:
         """Without the figures that this line does not have."""
         return replace(request, figures=request.figures & self.provides_for(line).keys())
+
+
+def _has_density(law: Law) -> bool:
+    """Found from its parts, since taking a sum apart may take long."""
+    return any(map(_has_density, law.parts)) if isinstance(law, Mixture | Sum) else bool(law.pieces.parts)

@@ -20,7 +20,6 @@ from uline.solvers.discrete.steps import Round
 
 _SUMMING_ROUNDOFFS = 64  # in a pairwise sum of any length that fits in memory, and the products before it
 _SKIPPED_SHARE = 0.5  # of the error wanted, that skipping may take
-_SHORT_RUN = 8  # rounds. Up to so many reach far fewer states than all, so an estimate of all would mislead
 
 
 def first_cycles(round_: Round, cycles: int, request: Request) -> Laps:
@@ -28,7 +27,7 @@ def first_cycles(round_: Round, cycles: int, request: Request) -> Laps:
     line, products, account = round_.line, round_.products, Account(request.budget)
     rounds = math.ceil(cycles / products)
     laps = min(rounds, cost.USUAL_LAPS)
-    chain = from_start_up(round_.steps, account, laps, rounds, estimate=rounds > _SHORT_RUN)
+    chain = from_start_up(round_.steps, account, laps, rounds)
     times = {number: round_.unit.times(waiting(chain.stages[number])) for number, _ in round_.operations()}
     longest = sum(float(own.max()) for own in times.values())
     zone, sharing = exit_zone(round_)

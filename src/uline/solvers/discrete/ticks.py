@@ -1,7 +1,8 @@
 """The common unit of a line's times, so that all arithmetic on them is in whole numbers and ties are true ties.
 
 Times are read as the decimals that they were written as. Where that takes many digits, as after a division by 3600,
-their greatest common divisor is looked for. Where there is none, they are rounded to 15 digits.
+their greatest common divisor is looked for. Where there is none, they are *rounded* to about 14 digits, on a tick that
+still divides the usual fractions. Waits that then differ by a few ticks count as equal.
 """
 
 import math
@@ -19,7 +20,9 @@ from uline.numerics.common_unit import common_unit
 
 Ticks = NDArray[np.int64]
 
-_DIGITS = 15  # of the sum of the longest times, in ticks. A token is at most some hundreds of such sums, and so fits
+_DECIMALS = 10  # of the sum of the longest times, that a rounded tick divides,
+_USUAL_DIVISORS = 9 * 7 * 11 * 13  # even after a division by these. A token is some hundreds of such sums, and fits
+_HAIR = 64  # ticks: more than the roundings of the times in one wait add up to
 _TYPED_DIGITS = 11  # with more, decimals fit any value by chance
 _MOST_DIVISIONS = 10**6  # of the longest time by a unit that is not decimal: continued fractions find no more
 _ORDINARY = 100  # times the median of the laws' least positive values: any longer time is a jam
@@ -28,9 +31,10 @@ _SLIPS = 16  # roundoffs by which a sum of decimals, or one times a factor, may 
 
 
 class Unit(NamedTuple):
-    """The length of a tick."""
+    """The length of a tick, and whether some time is not a whole number of them."""
 
     length: Fraction
+    is_rounded: bool = False
 
     @classmethod
     def of(cls, laws: Iterable[Law]) -> "Unit":
@@ -46,13 +50,21 @@ class Unit(NamedTuple):
         # set the unit, and it is divided by ten until the jams fit as well.
         typical = np.median([nodes[nodes > 0][0] for nodes in atoms if nodes[-1]])
         ordinary = values[values <= _ORDINARY * typical]
-        finest = Fraction(10) ** (magnitude - _DIGITS)
-        unit = cls(Fraction(common_unit(values, _MOST_DIVISIONS) or common_unit(ordinary, _MOST_DIVISIONS) or finest))
-        while not unit._fits(values) and unit.length >= 10 * finest:
-            unit = cls(unit.length / 10)
-        if finest > _COARSEST * typical and not (unit.length >= finest and unit._fits(values)):
+        finest = Fraction(10) ** (magnitude - _DECIMALS) / _USUAL_DIVISORS
+        if divisor := common_unit(values, _MOST_DIVISIONS) or common_unit(ordinary, _MOST_DIVISIONS):
+            unit = cls(Fraction(divisor))
+            while unit.length >= finest:
+                if unit._fits(values):
+                    return unit
+                unit = cls(unit.length / 10)
+        if finest > _COARSEST * typical:
             raise LimitError("its longest and its shortest times are too far apart for a common unit.")
-        return cls(max(unit.length, finest))
+        return cls(unit.length * 10 if divisor and divisor >= finest else finest, is_rounded=True)
+
+    @property
+    def hair(self) -> float:
+        """The time within which two waits or gaps count as equal."""
+        return _HAIR * float(self.length) * self.is_rounded
 
     def ticks(self, times: Array) -> Ticks:
         """The nearest whole numbers of ticks."""

@@ -85,7 +85,7 @@ def refinements(
     coarse: SolvedLevel[Detail] | None = None
     changes: list[float] = []
     work = level_work = 0.0
-    share = 1 / SLOPES.work_factor if for_slopes and tour.is_atomic else 1  # the rest goes to the slopes themselves
+    share = 1 / SLOPES.work_factor if for_slopes and tour.is_atomic else 1  # slopes' own work is not counted here
     budget, is_answered = share * request.budget, False
 
     def next_is_affordable() -> bool:

@@ -15,6 +15,7 @@ secants towards a longer and a shorter time enclose the slope, or both of its si
 Rounding is made for trains of mass 1, so h is held as the train of 1 + ε h, with the stationary trains as sketches.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -83,7 +84,9 @@ def _error(levels: Refinement[FixedPoint], solution: Solution, fine: Gradient, c
     error = per_change * change + SLOPES.mismatch_factor * mismatch + in_doubt
     error += SLOPES.blur_factor * model.blurs.max()  # a kink may lie between a blurred value and its true place
     if tour.is_atomic:  # a secant divides what the bases leave out by the distance to a neighbour
-        error += model.level.basis_cut * model.scale / (ATOMS.neighbour_step * tour.at_means)
+        # The slope of a worker's time with a jam is decided at rare ages, which the bases hold worst.
+        rarity = math.sqrt(1 + max(time.law.cv for time in tour.worker_times))
+        error += rarity * model.level.basis_cut * model.scale / (ATOMS.neighbour_step * tour.at_means)
     if not error < FIGURES.most_trusted:
         return 1.0
     # Secants enclose both sides of a tie. Any other lattice gives one side only.

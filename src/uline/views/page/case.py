@@ -204,7 +204,7 @@ class Case:
                 machine.name,
                 self.part(machine.mean_wait, machine.wait_error),
                 _chance(machine.wait_probability, wait.error) if is_known(wait) else "?",
-                self.part(machine.wait_quantiles["0.95"], quantile_error(wait, 0.95)) if is_known(wait) else "?",
+                "?" if (off := quantile_error(wait, 0.95)) is None else self.part(machine.wait_quantiles["0.95"], off),
                 self.part(machine.mean_idle, result.error),
                 _chance(machine.utilisation, 0),
             )

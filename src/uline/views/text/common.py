@@ -76,9 +76,14 @@ def is_known(distribution: Distribution) -> bool:
     return distribution.error < 0.25
 
 
-def quantile_error(distribution: Distribution, chance: float) -> float:
-    """The distance between the quantiles of the least and the greatest chance that the error allows, up to 99%."""
-    low, high = distribution.ppf([max(chance - distribution.error, 0), min(chance + distribution.error, 0.99)])
+def quantile_error(distribution: Distribution, chance: float) -> float | None:
+    """The distance between the quantiles of the least and the greatest chance that the error allows.
+
+    None if the greatest is over 99%, since the quantile may then lie in a jam that the distribution does not show.
+    """
+    if chance + distribution.error > 0.99:
+        return None
+    low, high = distribution.ppf([chance - distribution.error, chance + distribution.error])
     return float(high - low)
 
 

@@ -85,7 +85,7 @@ def _machines(result: Result) -> str:
                 for cause in causes
             ),
             percent(machine.wait_probability, wait.error) if is_known(wait) else "?",
-            beside(machine.wait_quantiles["0.95"], scale, quantile_error(wait, 0.95)) if is_known(wait) else "?",
+            "?" if (off := quantile_error(wait, 0.95)) is None else beside(machine.wait_quantiles["0.95"], scale, off),
             beside(machine.mean_idle, scale, result.error),
             percent(machine.utilisation, result.error / scale),
         ]
