@@ -23,7 +23,7 @@ from methods import GAP, SD, lowrank, simulation
 from uline import LimitError, Line
 from uline.solvers.base import Figure, Laps, Request, Slopes, Solution
 
-FIRST_SEED, LINES = 10_000, 660  # the rules for the errors were set on seeds below these
+FIRST_SEED, LINES = 20_000, 660  # the rules for the errors were set on seeds below these
 TOLERANCES = {lowrank: (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7), simulation: (1e-3, 3e-4)}
 BUDGET = 4.0  # small, so that answers which fall short are judged too
 CYCLES = 6  # of start-up

@@ -225,3 +225,10 @@ def test_asking_for_the_gap_changes_no_other_figure():
     plain, full = (simulation.solve(case("cell-gamma")["line"], Request(1e-3, figures=f)) for f in (frozenset(), SD))
     assert (plain.cycle_time, plain.mean_waits) == (full.cycle_time, full.mean_waits)
     assert full.sd_error < 0.01 * full.cycle_time_sd
+
+
+def test_roundoff_that_adds_up_while_machines_tie_is_no_wait():
+    """19.6 + 5.55 and 19.51 + 5.64 are both 25.15, and the first machine stays the one that is waited for."""
+    line = Line([Machine(Empirical([19.6, 85.27], [857, 1]), 5.55, 1.33), Machine(19.51, 5.64, 2.17)])
+    waits = simulation.solve(line, Request(3e-4)).waits
+    assert waits[1].sf(0) == 0 and waits[0].cdf(10.46) == pytest.approx(857 / 858, abs=2.5 * waits[0].error)

@@ -166,6 +166,10 @@ class ReducedModel:
         """What a visit reads, and for slopes also how that changes with the mean processing time."""
         visit = self.tour.visits[machine]
         snapshots = self._read_at_visit(self.arrivals[machine], nodes)
+        if self.tour.last_ages[machine] > BASES.long_jam * self.tour.at_means:
+            # The mean square wait then sets the gap's sd, which moves by its error over twice that sd.
+            square = self.arrivals[machine].square / (2 * visit.processing.law.sd * self.scale)
+            snapshots = np.c_[snapshots, BASES.fluctuation_weight * square]
         if self.tour.has_points_on_atoms:
             return np.c_[snapshots, self._age_steps(visit.processing)]
         # The basis of a time with atoms is rich enough as it is to tell that change.

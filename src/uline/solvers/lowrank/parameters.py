@@ -158,6 +158,7 @@ class BasisParameters:
     wait_weight: float = 0.5  # of the mean wait, beside the distribution function of the step's time
     chance_weight: float = 0.2  # of the chance of a wait
     age_step_weight: float = 0.2  # of the distribution function of the age, where it has atoms
+    long_jam: float = 100  # cycles. Where a machine may run so long, its basis holds the mean square wait too
     slope_weight: float = 0.3  # of how all these change with the mean processing time, where slopes are wanted
     spare_nodes: int = 1  # beyond the last that matters, to take the mass of all longer steps
     spare_nodes_for_slopes: int = 4  # since a slope moves mass to longer steps

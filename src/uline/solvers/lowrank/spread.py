@@ -40,6 +40,7 @@ def gap_sd(levels: Refinement[FixedPoint], in_doubt: float) -> tuple[float, floa
     error += 2 * _clock_unit(fine.model) * (unseen + fine.detail.wait_error + levels.error)
     error += 2 * sum(_through_jams(visit.processing, tour.at_means, levels.error) for visit in tour.visits)
     variances = sum(time.law.var for visit in tour.visits for time in visit)
+    error += 2 * math.sqrt(variances) * levels.error  # a basis that holds a mean square holds it only so well
     error += (FIGURES.tied_variance_factor * in_doubt + REFINEMENT.finest) * variances
     if not math.isfinite(error):
         return None, None

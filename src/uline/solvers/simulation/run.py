@@ -83,7 +83,7 @@ class Run:
         """What ties may hide from the records, or from another stretch of so many rounds of each lane."""
         line, first = self.program.line, self.records[0]
         if line.is_constant and self.found.settled:  # nothing is left to happen
-            return Memory(np.zeros(len(line)), np.zeros(len(line)), 0.0, 0.0, 0.0)
+            return Memory(np.zeros(len(line)), np.zeros(len(line)), 0.0, 0.0, 0.0, 0.0)
         self._shocks = self._shocks or Shocks(self.program, self.request.seed, self.found.cycle_time)
         self._shocks.follow(max(first.rounds, rounds or 0), self._shocks_work)
         return self._shocks.memory(rounds or first.rounds, warm_up or first.warm_up)

@@ -41,6 +41,7 @@ class Memory(NamedTuple):
     gap_chances: float
     gap_variance: float
     slopes: float
+    rounds: float  # the coupling time; or the length of a lane, if the copies never agree
 
 
 class Shocks:
@@ -91,6 +92,7 @@ class Shocks:
         """For a run whose lanes have so many rounds each, after so many of warm-up."""
         products = self._lane.program.products
         followed = max(self._rounds, 1)
+        coupling_time = float(rounds)
         share_of_run = 1.0  # that one event's effect may last
         if self._trials:
             coupling_time = followed / self._trials
@@ -107,7 +109,8 @@ class Shocks:
         # The critical path has moved in the rounds in which a wait differs to one side, and does not merely alternate.
         one_sided = self._differing * np.abs(self._net) / np.where(self._gross > 0, self._gross, 1.0)
         variance = weight * np.ptp(np.r_[self._squares, 0.0])
-        return Memory(means, chances[:-1], float(chances[-1]), float(variance), weight * float(one_sided[:, :-1].max()))
+        slopes = weight * float(one_sided[:, :-1].max())
+        return Memory(means, chances[:-1], float(chances[-1]), float(variance), slopes, coupling_time)
 
     def _shock(self, state: Array) -> None:
         """Hold up one event in each copy until all slack is gone, and in the last move every time at random."""

@@ -18,6 +18,10 @@ from uline.solvers.simulation.spread import spread
 
 _KEPT_WAITS = 2**11  # quantiles
 _LEAST_SD = 0.01  # of the cycle time. A smaller sd needs no smaller error than one of this size
+# While two machines tie, each round's roundoff may move the wait between them the same way. A round adds a few
+# thousandths of a lane's noise, and a tie may last ten coupling times.
+_DRIFT = 0.03
+_MOST_DRIFT = 1e-5  # of the cycle time, so that no chance of a smooth wait moves visibly
 _OVERSHOOT = 1.1  # of the growth that an error calls for, so that one more look is mostly the last
 
 
@@ -62,7 +66,7 @@ def _with_waits(run: Run) -> Solution:
         error=found.error,
         mean_waits=tuple(found.waits.tolist()),
         wait_errors=tuple(np.hypot(found.wait_errors, memory.waits).tolist()),
-        waits=tuple(_wait(run, *pair) for pair in enumerate(memory.wait_chances + found.misjudged)),
+        waits=tuple(_wait(run, memory.rounds, *pair) for pair in enumerate(memory.wait_chances + found.misjudged)),
         wait_causes=tuple(map(tuple, found.causes.tolist())),
         periods=None if program.line.is_closed else tuple(program.by_machine(found.periods)),
         counts={"products": products, "warm_up": LANES * first.warm_up * program.products},
@@ -81,10 +85,11 @@ def _shortfall(found: RunEstimate, request: Request, products: int) -> str | Non
     return f"simulation would take about {products * excess**2:.1e} products, and the work allowed bought {products:,}"
 
 
-def _wait(run: Run, machine: int, doubt: float) -> Distribution:
+def _wait(run: Run, coupling_time: float, machine: int, doubt: float) -> Distribution:
     records, per_batch = run.records, run.records[0].batch * run.program.products
     chances = np.array([record.totals[: record.batches, machine, WAIT_COUNT] for record in records]) / per_batch
     samples = [record.waits.of(machine) for record in records]
     moments = float(run.found.waits[machine]), float(run.found.wait_variances[machine])
     noise = max(record.noise for record in records)
+    noise += min(_DRIFT * coupling_time * noise, _MOST_DRIFT * run.found.cycle_time)
     return sampled(samples, chances, chances.size * per_batch, moments, noise, float(doubt), _KEPT_WAITS)
