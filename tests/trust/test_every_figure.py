@@ -60,7 +60,9 @@ def test_start_up_and_slopes_agree(reference, method, tol):
 
 
 @pytest.mark.parametrize("solver", [lowrank, simulation], ids=lambda solver: solver.name)
-@pytest.mark.parametrize("seed", [3, 5, 7, 8, 9, 13, 18, 23, 48, 57, 63, 68, 96, 244, 255, 305, 310, 388, 10377, 10496])
+@pytest.mark.parametrize(
+    "seed", [3, 5, 7, 8, 9, 13, 18, 23, 48, 57, 63, 68, 96, 244, 255, 305, 310, 388, 10377, 10496, 20244]
+)
 def test_every_figure_of_a_random_line_is_covered(solver, seed):
     checks = every_figure.checks(solver, every_figure.case(seed))
     assert len(checks) >= 4 and {name for name, one in checks.items() if not one.covered} == set()

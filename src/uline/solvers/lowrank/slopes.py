@@ -87,7 +87,7 @@ def _error(levels: Refinement[FixedPoint], solution: Solution, fine: Gradient, c
         # The slope of a worker's time with a jam is decided at rare ages, which the bases hold worst.
         rarity = math.sqrt(1 + max(time.law.cv for time in tour.worker_times))
         error += rarity * model.level.basis_cut * model.scale / (ATOMS.neighbour_step * tour.at_means)
-    if not error < FIGURES.most_trusted:
+    if not max(error, fine.error) < FIGURES.most_trusted:
         return 1.0
     # Secants enclose both sides of a tie. Any other lattice gives one side only.
     return float(error + fine.error + tour.chance_of_ties * (not tour.is_atomic) + SLOPES.finest_factor * SLOPES.finest)
