@@ -54,7 +54,7 @@ class Sampled(Distribution):
         times = np.zeros(len(tails))
         positive = tails < self.chance
         times[positive] = np.quantile(self.values, 1 - tails[positive] / self.chance, method="inverted_cdf")
-        return times
+        return np.where(times > self.noise, times, 0.0)
 
 
 def sampled(
