@@ -15,6 +15,7 @@ from uline.solvers.base import Figure, Request
 
 every_case = pytest.mark.parametrize("reference", cases("discrete"), ids=lambda one: one["name"])
 METHODS = [("auto", None), ("discrete", None), ("lowrank", 1e-2), ("lowrank", 1e-4), ("lowrank", 1e-7)]
+SEEDS = [3, 5, 7, 8, 9, 13, 18, 23, 48, 57, 63, 68, 96, 244, 255, 305, 310, 388, 10377, 10496, 20244, 20321]
 SLOPE_DIGITS = 1e-7  # to which the reference slopes are written
 WITH_WAITS = SD | {Figure.WAITS}
 
@@ -60,9 +61,7 @@ def test_start_up_and_slopes_agree(reference, method, tol):
 
 
 @pytest.mark.parametrize("solver", [lowrank, simulation], ids=lambda solver: solver.name)
-@pytest.mark.parametrize(
-    "seed", [3, 5, 7, 8, 9, 13, 18, 23, 48, 57, 63, 68, 96, 244, 255, 305, 310, 388, 10377, 10496, 20244]
-)
+@pytest.mark.parametrize("seed", SEEDS)
 def test_every_figure_of_a_random_line_is_covered(solver, seed):
     checks = every_figure.checks(solver, every_figure.case(seed))
     assert len(checks) >= 4 and {name for name, one in checks.items() if not one.covered} == set()

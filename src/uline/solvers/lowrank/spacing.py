@@ -140,9 +140,10 @@ class Spacing:
 
 
 def _bends(time: ShiftedTime) -> list[Bend]:
-    """The jumps of a processing time, and of each of its densities the two flanks and the last corner."""
+    """Of a processing time: the last jump, the last before each jam, and each density's two flanks and last corner."""
     atoms, parts = time.law.pieces
-    bends = [Bend(age, 0.0, SPACING.jump_gibbs) for age in atoms.nodes - time.offset if age > 0]
+    is_last = np.r_[atoms.nodes[1:], np.inf] > SPACING.jam_ratio * atoms.nodes
+    bends = [Bend(age, 0.0, SPACING.jump_gibbs) for age in atoms.nodes[is_last] - time.offset if age > 0]
     for _, shift, density in parts:
         outer, inner = (np.add(density.span(tail), shift - time.offset) for tail in SPACING.flank_tails)
         bends.append(Bend(inner[0], inner[0] - outer[0], 0.0))
