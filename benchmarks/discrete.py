@@ -11,14 +11,15 @@ from uline import LimitError
 from uline.solvers.base import Request
 
 EVERYTHING = Request(1e-9, figures=SD | GAP)
+HEAD_START = 10  # times the chain's work, for the other methods, which often stop well short of their budget
 # Each is: machines, readings, decimals, load, seed.
 LINES = ((5, 5, 1, 1.0, 1), (8, 4, 1, 1.0, 75), (8, 10, 0, 1.1, 62), (6, 4, 1, 1.1, 48), (6, 4, 1, 1.1, 52))
 TOO_LARGE = ((6, 3, 2, 2.0, 0), (8, 10, 2, 1.0, 0), (20, 5, 2, 1.0, 0), (100, 3, 1, 1.0, 0), (3, 3, 2, 2.0, 55))
 
 
 def name(shape):
-    machines, readings, decimals, load, _ = shape
-    return f"{machines} machines, {readings} readings to {10.0**-decimals:g} s, load {load:g}"
+    machines, readings, decimals, load, seed = shape
+    return f"{machines} machines, {readings} readings to {10.0**-decimals:g} s, load {load:g}, seed {seed}"
 
 
 def solve(*shape):
@@ -30,8 +31,10 @@ def by_size(shape):
     seconds, peak_mb, (states, error, work) = in_fresh_process(solve, *shape, warm_up=partial(solve, *LINES[0]))
     row = {"line": name(shape), "states": states, "seconds": seconds, "MB": peak_mb, "proven error": error}
     for other in (lowrank, simulation):
-        answer = other.solve(readings_line(*shape), Request(1e-9, budget=work))
-        row[f"{other.name}'s error"] = answer.error / answer.cycle_time
+        other.solve(readings_line(*shape), Request(1e-2, budget=work))  # loads its kernels
+        solving = partial(other.solve, readings_line(*shape), Request(1e-9, budget=HEAD_START * work))
+        seconds, answer = timed(solving, warm_up=False, repeats=1)
+        row |= {f"{other.name}, seconds": seconds, f"{other.name}, error": answer.error / answer.cycle_time}
     return row
 
 
@@ -50,9 +53,10 @@ def main(section):
     section.table(
         "Time by size",
         map(by_size, LINES),
-        "With the waits, the sd and the gap. The other two methods get the same budget of work. Errors are relative.",
+        f"With the waits, the sd and the gap. The other two methods may do {HEAD_START} times the chain's work."
+        " Errors are those of the cycle time, and relative.",
     )
-    section.table("Lines that are too large", map(giving_up, TOO_LARGE))
+    section.table("Lines that are too large", map(giving_up, TOO_LARGE), "The estimate of size misses the last line.")
     cases = json.loads((ROOT / "tests" / "reference" / "discrete.json").read_text(encoding="utf-8"))["cases"]
     seconds = [timed(partial(discrete.solve, reference(case["name"])["line"], EVERYTHING)).seconds for case in cases]
     section.text(f"The {len(seconds)} small lines of tests/reference take {1e3 * max(seconds):.0f} ms at most.")

@@ -40,7 +40,8 @@ INTRODUCTION = """\
 
 `python benchmarks/run_all.py` writes this page. Name topics to run only those, and add `--full` for the slow rows.
 The peers come with `pip install ".[peers]"`. Times are wall-clock, after a warm-up, and a ratio compares two times
-of the same run. Memory is the peak resident size of a fresh process, interpreter and libraries included.
+of the same run. Each section names its processor, and seconds from different ones do not compare. Memory is the peak
+resident size of a fresh process, interpreter and libraries included.
 """
 
 
@@ -195,12 +196,14 @@ def _cell(value):
 
 def _hardware():
     import psutil
+    from llvmlite.binding import get_host_cpu_name
 
     from uline.runtime.threads import cores
 
     processor = platform.processor() or platform.machine()
     with suppress(OSError, TypeError):
         processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[1]
+    processor += f" ({get_host_cpu_name()})"  # a virtual machine may hide the model, but not its generation
     memory = psutil.virtual_memory().total / 2**30
     forced = f", OPENBLAS_CORETYPE={kind}" if (kind := os.environ.get("OPENBLAS_CORETYPE")) else ""
     return f"{processor}, {cores()} cores, {memory:.0f} GiB, {platform.system()} {platform.machine()}{forced}"
