@@ -100,9 +100,11 @@ def summary(rows):
 
 def write_section(heading, text):
     """Replace what stands under a heading of the study's page."""
-    section = re.compile(rf"(?<={heading}\n).*?(?=\n#+ |\Z)", re.DOTALL)
+    sections = re.split(r"\n(?=#+ )", PAGE.read_text(encoding="utf-8"))
+    headings = [section.partition("\n")[0] for section in sections]
+    sections[headings.index(heading)] = f"{heading}\n\n{text}"
     with replacing(PAGE) as scratch:
-        scratch.write_text(section.sub(f"\n{text}", PAGE.read_text(encoding="utf-8")), encoding="utf-8")
+        scratch.write_text("\n".join(sections), encoding="utf-8")
 
 
 def main():

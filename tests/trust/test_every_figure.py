@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import calibration
 import every_figure
 import numpy as np
 import pytest
@@ -122,3 +123,14 @@ def test_lines_that_no_exact_method_takes_agree_with_simulation(name):
         assert np.abs(own.sf(times) - sampled.sf(times)).max() <= own.error + 2.5 * sampled.error
     slopes, sampled = (solver.sensitivity(line, replace(request, tol=1e-4))[1] for solver in (lowrank, simulation))
     assert of_slopes(slopes, replace(sampled, error=2.5 * sampled.error)).covered
+
+
+def test_results_go_under_their_own_heading_even_if_it_is_empty(tmp_path, monkeypatch):
+    page = tmp_path / "study.md"
+    page.write_text("# Study\n\n### One\n\n### Two\n\nold\n\n## End\n")
+    monkeypatch.setattr(calibration, "PAGE", page)
+    calibration.write_section("### One", "first\n")
+    calibration.write_section("### Two", "second\n")
+    assert page.read_text() == "# Study\n\n### One\n\nfirst\n\n### Two\n\nsecond\n\n## End\n"
+    with pytest.raises(ValueError, match="Three"):
+        calibration.write_section("### Three", "lost")
