@@ -14,7 +14,7 @@ from uline.solvers.discrete.ticks import Ticks, Unit
 from uline.solvers.discrete.visits import Enclosure
 
 _SAME_CHANCE = 1e-12  # relative: chances this near are equal, so that the median of two halves is the first
-_SUMMING_ROUNDOFFS = 64  # in a pairwise sum of any length that fits in memory, and the products before it
+PAIRWISE_ROUNDOFFS = 64  # in a pairwise sum of any length that fits in memory, and the products before it
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,8 +44,8 @@ class Atoms(Distribution):
         # The true chances add up to 1, so  E T - mean = Σ true chance × (value - mean).
         distances = np.abs(values - mean)
         mean_error = errors @ distances + abs(np.sum(chances * (values - mean)))
-        mean_error += _SUMMING_ROUNDOFFS * ROUNDOFF * (mean + chances @ distances)
-        error = errors.sum() + ROUNDOFF * (len(ticks) + _SUMMING_ROUNDOFFS)
+        mean_error += PAIRWISE_ROUNDOFFS * ROUNDOFF * (mean + chances @ distances)
+        error = errors.sum() + ROUNDOFF * (len(ticks) + PAIRWISE_ROUNDOFFS)
         return cls(values, chances, min(float(error), 1.0), float(mean_error), unit.hair)
 
     def mean(self) -> float:

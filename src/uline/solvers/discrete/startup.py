@@ -13,12 +13,12 @@ from uline.numerics.arrays import ROUNDOFF
 from uline.runtime import progress
 from uline.solvers.base import Laps, Request
 from uline.solvers.discrete import cost
+from uline.solvers.discrete.atoms import PAIRWISE_ROUNDOFFS
 from uline.solvers.discrete.chain import from_start_up
 from uline.solvers.discrete.cost import Account
 from uline.solvers.discrete.steady import exit_zone, handwork, moved_by_ticks, waiting
 from uline.solvers.discrete.steps import Round
 
-_SUMMING_ROUNDOFFS = 64  # in a pairwise sum of any length that fits in memory, and the products before it
 _SKIPPED_SHARE = 0.5  # of the error wanted, that skipping may take
 
 
@@ -53,6 +53,6 @@ def first_cycles(round_: Round, cycles: int, request: Request) -> Laps:
 
     waits = waits.reshape(-1, len(line))[:cycles]
     lengths = (np.resize(busy, cycles) + waits[:, zone].sum(axis=1)) / sharing
-    roundoff = (done * chain.roundoff + _SUMMING_ROUNDOFFS * ROUNDOFF) * sharing * float(lengths.max())
+    roundoff = (done * chain.roundoff + PAIRWISE_ROUNDOFFS * ROUNDOFF) * sharing * float(lengths.max())
     moved = 2 * rounds * moved_by_ticks(round_)  # a lap is the difference of two ends, each moved by all before it
     return Laps("bounded", lengths, waits, skipped + roundoff + moved, account.spent)

@@ -46,6 +46,11 @@ class ShiftedTime(NamedTuple):
         values, chances = self.law.pieces.atoms
         return Rule(values - self.offset, chances)
 
+    @property
+    def is_continuous(self) -> bool:
+        """Whether no value at all has a chance of its own."""
+        return not len(self.law.pieces.atoms.nodes)
+
     def kinks(self) -> Array:
         """The positive kinks."""
         kinks = self.law.kinks() - self.offset
@@ -169,9 +174,9 @@ class ShiftedTour:
         """Whether some machine has atoms both in its processing time and in the time until the worker is back."""
         if self.is_sharp:
             return True
-        if any(_is_continuous(visit.walk) for visit in self.visits):
+        if any(visit.walk.is_continuous for visit in self.visits):
             return False
-        smoothing = [k for k, visit in enumerate(self.visits) if _is_continuous(visit.operation)]
+        smoothing = [k for k, visit in enumerate(self.visits) if visit.operation.is_continuous]
         # A machine's own operation ends before it starts, and so does not smooth its age.
         return any(visit.processing.has_atoms() and smoothing in ([], [k]) for k, visit in enumerate(self.visits))
 
@@ -179,10 +184,6 @@ class ShiftedTour:
     def is_discrete(self) -> bool:
         """Whether no time that matters has a continuous part."""
         return not any(time.law.pieces.parts for time in (*self.awaited, *self.worker_times))
-
-
-def _is_continuous(time: ShiftedTime) -> bool:
-    return not len(time.law.pieces.atoms.nodes)
 
 
 def _visits(stations: Sequence[Station], offset_of: Callable[[Law], float]) -> tuple[Visit, ...]:

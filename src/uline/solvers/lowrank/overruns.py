@@ -24,11 +24,11 @@ from uline.solvers.lowrank.parameters import OVERRUNS
 def tour_of(stations: Sequence[Station]) -> ShiftedTour:
     """The tour, with what is known of its overruns. One with a heavy atom near 0 gets points on its atoms."""
     tour = ShiftedTour.of(stations)
-    has_atoms = np.array([[len(time.atoms.nodes) > 0 for time in visit] for visit in tour.visits]).any(axis=0)
+    has_atoms = np.array([[not time.is_continuous for time in visit] for visit in tour.visits]).any(axis=0)
     if not has_atoms.all() or not tour.awaited or tour.is_atomic:
         return tour
 
-    smoothing = max((time.law.sd for time in tour.worker_times if not len(time.atoms.nodes)), default=0.0)
+    smoothing = max((time.law.sd for time in tour.worker_times if time.is_continuous), default=0.0)
     near = min(smoothing, tour.at_means) * OVERRUNS.near_tie
     grain = OVERRUNS.grain * tour.at_means
     jumps, ties, is_nearly_tied = [], 0.0, False
