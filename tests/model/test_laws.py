@@ -66,6 +66,34 @@ def test_formulas_match_scipy(law, twin):
     assert law.excess(times[2]) == pytest.approx(beyond, rel=1e-7)
 
 
+@pytest.mark.parametrize(("law", "twin"), WITH_TWINS, ids=[str(law) for law, _ in WITH_TWINS])
+def test_quantiles_match_scipy(law, twin):
+    chances = [1e-6, 0.1, 0.5, 0.7, 1 - 1e-6]
+    assert law.ppf(chances) == pytest.approx(twin.ppf(chances), rel=1e-7, abs=1e-12)
+    assert law.isf(chances) == pytest.approx(twin.isf(chances), rel=1e-7, abs=1e-12)
+
+
+@pytest.mark.parametrize("law", [*LAWS, Mixture([Uniform(1, 2), 3, Gamma(9, cv=0.01)], [5, 2, 3])], ids=str)
+def test_a_quantile_is_the_least_time_with_its_chance(law):
+    chances, step = np.r_[1e-13, 1e-5, np.linspace(0.01, 0.99, 99)], 1e-9 * law.mean
+    from_above, from_below = law.isf(chances), law.ppf(chances)
+    assert np.all(law.sf(from_above + step) <= chances * (1 + 1e-5))
+    assert np.all(law.sf(from_above - step) >= chances * (1 - 1e-5))
+    assert np.all(law.cdf(from_below + step) >= chances - 1e-14)
+    assert np.all(law.cdf(from_below - step) <= chances + 1e-14)
+
+
+def test_quantiles_at_the_ends_at_atoms_and_on_plateaus():
+    assert Empirical(range(1, 11)).ppf(np.arange(11) / 10).tolist() == [1, *range(1, 11)]
+    assert Mixture([40, Sum([40, Exponential(300)])], [99, 1]).ppf([0, 0.99, 1]).tolist() == [40, 40, np.inf]
+    assert Mixture([Uniform(1, 2), Uniform(5, 6)], [1, 1]).ppf([0, 0.5, 1]) == pytest.approx([1, 2, 6])
+    assert Exponential(2).isf(1e-200) == pytest.approx(400 * np.log(10))
+    assert Uniform(2, 4).ppf(0.25) == 2.5
+    for bad in (-0.1, 1.5, np.nan):
+        with pytest.raises(InputError, match="from 0 to 1"):
+            Exponential(2).ppf(bad)
+
+
 @pytest.mark.parametrize("law", LAWS, ids=str)
 def test_quadrature_gives_the_closed_forms(law):
     cut = law.mean + 0.3 * law.sd

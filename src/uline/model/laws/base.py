@@ -12,23 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from uline.model.laws.continuous import Continuous
+from uline.model.laws.pieces import Part, Pieces, quantiles
 from uline.numerics.arrays import Array
 from uline.numerics.quadrature import Rule
-
-
-class Part(NamedTuple):
-    """With chance `weight`, the time is `shift` plus a draw from `body`."""
-
-    weight: float
-    shift: float
-    body: Continuous
-
-
-class Pieces(NamedTuple):
-    """A law taken apart into atoms and shifted continuous parts. All the weights add up to 1."""
-
-    atoms: Rule  # ascending values, and their chances
-    parts: tuple[Part, ...]
 
 
 class Branch(NamedTuple):
@@ -131,6 +117,23 @@ class Law(ABC):
     def cdf(self, time: ArrayLike) -> Any:
         """P(T <= time)."""
         return 1 - self.sf(time)
+
+    def ppf(self, chance: ArrayLike) -> Any:
+        """The quantile function: the least time whose `cdf` is at least `chance`.
+
+        At 0 and 1 it gives the ends of the law's range.
+
+        Examples
+        --------
+        >>> import uline
+        >>> uline.Empirical([4, 5, 9], weights=[2, 1, 1]).ppf([0.5, 0.6, 1]).tolist()
+        [4.0, 5.0, 9.0]
+        """
+        return quantiles(self.pieces, chance, upper=False)
+
+    def isf(self, chance: ArrayLike) -> Any:
+        """The least time whose `sf` is at most `chance`. Unlike ``ppf(1 - chance)``, it keeps a tiny chance's digits."""
+        return quantiles(self.pieces, chance, upper=True)
 
     def excess(self, time: ArrayLike) -> Any:
         """E max(T - time, 0), for any real `time`."""

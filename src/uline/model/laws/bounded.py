@@ -87,6 +87,10 @@ class Uniform(_Between):
     def _excess(self, times: Array) -> Array:
         return (self.high - times) * self._sf(times) / 2
 
+    def _quantiles(self, chances: Array, upper: bool) -> Array:
+        distances = chances * (self.high - self.low)
+        return self.high - distances if upper else self.low + distances
+
 
 @dataclass(frozen=True)
 class Triangular(_Between):
@@ -135,3 +139,9 @@ class Triangular(_Between):
     def _excess(self, times: Array) -> Array:
         rising, distance, mass = self._corner(times)
         return mass * distance / 3 + rising * (self.mean - times)
+
+    def _quantiles(self, chances: Array, upper: bool) -> Array:
+        below, above = (1 - chances, chances) if upper else (chances, 1 - chances)
+        width, rise, fall = self.high - self.low, self.mode - self.low, self.high - self.mode
+        rising = below * fall < above * rise
+        return np.where(rising, self.low + np.sqrt(below * rise * width), self.high - np.sqrt(above * fall * width))

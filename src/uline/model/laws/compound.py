@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 
 from uline.errors import InputError, LimitError
 from uline.model import checks
-from uline.model.laws.base import Branch, Law, Part, Pieces
+from uline.model.laws.base import Branch, Law
 from uline.model.laws.convolution import Convolution
 from uline.model.laws.discrete import Constant, checked_weights
+from uline.model.laws.pieces import Part, Pieces
 from uline.numerics.arrays import Array
 from uline.numerics.quadrature import merged
 

@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 from uline.errors import LimitError
 from uline.numerics.arrays import Array
 from uline.numerics.quadrature import Rule, legendre
+from uline.numerics.roots import falling_inverse
 
 _TAILS = np.array([math.erfc(score / math.sqrt(2)) / 2 for score in np.arange(9, 0, -1.5)])  # from 1e-19 to 0.07
+_BRACKET_TAILS = np.r_[1e-300, 1e-100, 1e-40, np.geomspace(1e-20, 1e-3, 12), 0.01, 0.03, 0.1, 0.2, 0.35, 0.49]
 _GROWTH = 3.0  # the most that a panel's end may be of its start, since densities are often singular at 0
 _MOST_WAVES = 100_000  # panels that a Laplace transform may take
 _BLOCK = 1 << 21  # entries of a temporary matrix
@@ -41,6 +43,17 @@ class Continuous(ABC):
     @abstractmethod
     def _ends(self, tails: Array) -> tuple[Array, Array]:
         """Times with at most these chances below them, and times with at most these chances above them."""
+
+    def _quantiles(self, chances: Array, upper: bool) -> Array:
+        """The times with these chances above them if `upper`, and otherwise below. The chances lie inside (0, 1).
+
+        A subclass with a formula overrides this.
+        """
+        return falling_inverse(self.sf, self.pdf, chances if upper else 1 - chances, self.brackets())
+
+    def brackets(self) -> Array:
+        """Ascending times that reach beyond every quantile, with little curvature of log `sf` between neighbours."""
+        return np.unique(np.clip(np.r_[self.kinks(), self.mean, *self._ends(_BRACKET_TAILS)], *self.support))
 
     def _anywhere(self, formula: Callable[[Array], Array], times: Array, below: ArrayLike) -> Any:
         low, high = self.support

@@ -11,7 +11,8 @@ import numpy as np
 
 from uline.errors import InputError
 from uline.model import checks
-from uline.model.laws.base import Branch, Law, Pieces
+from uline.model.laws.base import Branch, Law
+from uline.model.laws.pieces import Pieces
 from uline.numerics.arrays import Array
 from uline.numerics.quadrature import Rule, merged
 

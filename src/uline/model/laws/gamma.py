@@ -61,11 +61,16 @@ class GammaShaped(ContinuousLaw):
     def _excess(self, times: Array) -> Array:
         return (self.mean - times) * self._sf(times) + times * self._pdf(times) / self.rate
 
+    def _quantiles(self, chances: Array, upper: bool) -> Array:
+        if self.shape >= _LARGE_SHAPE:
+            return super()._quantiles(chances, upper)
+        return (special.gammainccinv if upper else special.gammaincinv)(self.shape, chances) / self.rate
+
     def _ends(self, tails: Array) -> tuple[Array, Array]:
         if self.shape >= _LARGE_SHAPE:  # the cube root is nearly normal
             reach = (0.1 - special.ndtri(tails)) / (3 * math.sqrt(self.shape))
             return self.mean * (1 - reach) ** 3, self.mean * (1 + reach) ** 3
-        return special.gammaincinv(self.shape, tails) / self.rate, special.gammainccinv(self.shape, tails) / self.rate
+        return self._quantiles(tails, upper=False), self._quantiles(tails, upper=True)
 
     def _panels(self) -> Array:
         if self.shape % 1:

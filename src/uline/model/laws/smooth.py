@@ -61,6 +61,9 @@ class Lognormal(SpreadLaw):
         ratios = np.exp(self._sigma * special.ndtri(tails))
         return self._median * ratios, self._median / ratios
 
+    def _quantiles(self, chances: Array, upper: bool) -> Array:
+        return self._ends(chances)[upper]
+
 
 class Weibull(SpreadLaw):
     """A Weibull time. Its shape and scale follow from the mean and the spread.
@@ -115,6 +118,9 @@ class Weibull(SpreadLaw):
 
     def _ends(self, tails: Array) -> tuple[Array, Array]:
         return self._scale * (-np.log1p(-tails)) ** self._power, self._scale * (-np.log(tails)) ** self._power
+
+    def _quantiles(self, chances: Array, upper: bool) -> Array:
+        return self._ends(chances)[upper]
 
 
 class Normal(SpreadLaw):
@@ -174,6 +180,12 @@ class Normal(SpreadLaw):
     def _ends(self, tails: Array) -> tuple[Array, Array]:
         reach = -self._sigma * special.ndtri(tails * self._kept)
         return np.maximum(self._centre - reach, 0), self._centre + reach
+
+    def _quantiles(self, chances: Array, upper: bool) -> Array:
+        if upper:
+            return self._ends(chances)[1]
+        cut_off = special.ndtr(-1 / self._cv)
+        return np.maximum(self._centre + self._sigma * special.ndtri(cut_off + chances * self._kept), 0)
 
     def _panels(self) -> Array:
         return np.unique(np.maximum(self._centre + self._sigma * np.arange(-9, 10, 1.5), 0))
