@@ -90,11 +90,11 @@ def readings_jobs(solver):
 
 def counting_shifts():
     """The simulator's count of a shift's output, whose answer does not tell its work."""
-    from uline.solvers.simulation import cost, lane, program, shift
+    from uline.solvers.simulation import cost, population, program, shift
 
-    rounds, simulated = 10**6, program.Program(uline.family(1, 1))
-    shift.ShiftCounter(lane.warm_lanes(simulated, 0, 256, 1)[0], 500).extend(rounds)
-    return rounds * (simulated.work_per_round + cost.work_of_counting(1))
+    rounds, counted = 10**5, population.Population(program.Program(uline.family(1, 1), 1e-3), 0, 0)
+    shift.ShiftCounter(counted, 500).extend(rounds)
+    return rounds * (counted.program.work_per_round(counted.copies, True) + cost.work_of_counting(counted.copies))
 
 
 EXTRA_JOBS = {"simulation": [Job(counting_shifts)]}

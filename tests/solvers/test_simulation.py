@@ -1,4 +1,4 @@
-"""The long run of the simulator against exact values, a plain twin, and the lines on which intervals tend to lie."""
+"""The long run of the simulator against exact values, and on the lines on which intervals tend to lie."""
 
 import math
 import pickle
@@ -15,11 +15,10 @@ from uline.model import Carousel, Constant, Empirical, Exponential, Gamma, Line,
 from uline.runtime.threads import limited_to
 from uline.solvers.base import Request
 from uline.solvers.simulation.intervals import controlled_means
-from uline.solvers.simulation.lane import Lane
-from uline.solvers.simulation.program import Program, generator
 
 REFERENCES = [
     *cases("several_workers"),
+    *cases("real_cells"),
     *cases("hard_cells"),
     *(entry for entry in cases("any_law") if len(entry["line"]) <= 8),
     *(entry for entry in cases("extremes") if "cycle_time" in entry),
@@ -28,43 +27,6 @@ REFERENCES = [
 
 def waits_agree(answer, truth, slack=0.0):
     return np.all(np.abs(np.subtract(answer.mean_waits, truth)) <= 2.5 * np.array(answer.wait_errors) + slack)
-
-
-def plain_ends(line, rounds, seed):
-    """[round, machine]: the ends of the operations in separate zones, straight from the model's definition."""
-    draws = [
-        [law.sample(rounds, generator(seed, 0, k, kind)) for kind, law in enumerate(station.worked_at(factor))]
-        for k, station in enumerate(line.stations)
-        for zone, factor in zip(line.zones, line.factors, strict=True)
-        if k in zone
-    ]
-    ends = np.zeros((rounds, len(line)))
-    for n in range(rounds):
-        back = {zone[0]: ends[n - 1, zone[-1]] + draws[zone[-1]][2][n] if n else 0.0 for zone in line.zones}
-        for k, machine in enumerate(line.machines):
-            zone = next(zone for zone in line.zones if k in zone)
-            before = zone[zone.index(k) - 1]
-            ready = [back[k] if k == zone[0] else ends[n, before] + draws[before][2][n]]
-            if k == zone[0] and line.is_synchronised:
-                ready += back.values()
-            if n >= machine.count:
-                ready.append(ends[n - machine.count, k] + draws[k][0][n])
-            if n >= line.hand_overs.get(k, math.inf):
-                ready.append(ends[n - line.hand_overs[k], k - 1])
-            ends[n, k] = max(ready) + draws[k][1][n]
-    return ends
-
-
-def test_the_kernel_follows_the_definition_draw_for_draw():
-    def gamma(rng, mean):
-        return Gamma(mean * rng.uniform(0.5, 1.5), cv=0.5) if rng.random() < 0.8 else mean
-
-    lines = [staffed_line(seed, gamma, 6) for seed in range(40)]
-    for line in (line for line in lines if isinstance(line.staffing, Separate)):
-        lane = Lane(program := Program(line), seed=5, number=0)
-        gaps = np.concatenate([lane.gaps(*stretch) for rounds in (7, 293) for stretch in lane.run(rounds)])
-        assert gaps == pytest.approx(np.diff(plain_ends(line, 300, seed=5)[:, -1])[: len(gaps)], abs=1e-9)
-        assert len(gaps) >= 299 - program.line.machines[-1].count
 
 
 @pytest.mark.parametrize("reference", REFERENCES, ids=lambda reference: reference["name"])

@@ -12,11 +12,10 @@ from uline.evaluation.figures import QUANTILES
 from uline.model import Carousel, Empirical, Exponential, Gamma, Line, Lognormal, Machine, Mixture, Separate
 from uline.model.laws import total
 from uline.solvers.base import Request
-from uline.solvers.simulation import kernels
 from uline.solvers.simulation.intervals import controlled_means
 from uline.solvers.simulation.jams import jam_of
-from uline.solvers.simulation.record import Samples
 from uline.solvers.simulation.run import Run
+from uline.solvers.simulation.samples import Samples
 
 ASKED = Request(1e-3, budget=0.4, figures=SD | GAP)
 EXACT = Request(1e-9, figures=SD | GAP)
@@ -134,7 +133,8 @@ def test_workers_of_a_carousel_keep_their_distance_until_a_rare_event():
 
 
 def test_an_ordinary_line_forgets_a_shock():
-    memory = Run(case("cell-gamma")["line"], Request(1e-3)).memory()
+    run = Run(case("cell-gamma")["line"], Request(1e-3))
+    memory = run.memory_of(run.witnesses[0])
     assert max(*memory.wait_chances, memory.gap_chances, memory.slopes) < 0.002
 
 
@@ -178,9 +178,9 @@ def test_a_distribution_s_error_holds_at_every_time():
 
 
 def test_a_sample_spans_the_whole_series_and_is_not_in_step_with_it():
-    samples = Samples(1, 1024)
+    samples = Samples(1, 1024, salt=7, with_zeros=True)
     for first in range(0, 100_000, 1000):
-        kernels.add_to_sample(np.arange(first, first + 1000.0), first, 7, samples.values[0], samples.fill[0])
+        samples.offer(np.arange(first, first + 1000.0)[None])
     values, level = samples.of(0)
     assert level == 7
     assert np.abs(values - (np.arange(len(values)) + 0.5) * 2**level).max() < 3 * 2**level

@@ -14,8 +14,8 @@ _CLOSE = 2.0**-50  # relative, in the time or in the chance
 def falling_inverse(sf: Callable[[Array], Any], pdf: Callable[[Array], Any], chances: Array, grid: Array) -> Array:
     """The least times t with sf(t) ≤ chance, within the ascending `grid`, whose cells give the first brackets.
 
-    It is Newton's method on log sf, which is nearly straight in a tail, with bisection wherever a step leaves its
-    bracket. SciPy's elementwise solvers use no derivative, and take several times as long on a few hundred roots.
+    It is Newton's method on the logarithm of the lesser tail, which is nearly straight, with bisection wherever a step
+    leaves its bracket. It uses the density, which SciPy's elementwise solvers cannot.
     """
     on_grid = np.minimum.accumulate(sf(grid))
     cell = np.clip(np.searchsorted(-on_grid, -chances), 1, len(grid) - 1)
@@ -25,8 +25,9 @@ def falling_inverse(sf: Callable[[Array], Any], pdf: Callable[[Array], Any], cha
         values, slopes = sf(times), pdf(times)
         is_past = values <= chances
         low, high = np.where(is_past, low, times), np.where(is_past, times, high)
+        end = np.where(chances > on_grid[0] / 2, on_grid[0], 0.0)  # of the range of sf, on the root's side
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            steps = np.log(values / chances) * values / slopes
+            steps = np.log((values - end) / (chances - end)) * (values - end) / slopes
         roots[places] = times
 
         has_chance = (np.abs(values - chances) <= _CLOSE * chances) & (slopes > 0)  # on a plateau, go on to its start

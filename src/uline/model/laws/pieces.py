@@ -39,9 +39,9 @@ def quantiles(pieces: Pieces, chance: ArrayLike, upper: bool) -> Any:
     if not np.all((chances >= 0) & (chances <= 1)):
         raise InputError(f"a quantile needs a probability from 0 to 1, not {chance!r}.")
     is_near, times = chances <= 0.5, np.empty(chances.shape)
-    for chosen, from_top in ((is_near, upper), (~is_near, not upper)):
+    for own, from_top, chosen in ((chances, upper, is_near), (1 - chances, not upper, ~is_near)):
         if chosen.any():
-            times[chosen] = _from_one_end(pieces, np.minimum(chances, 1 - chances)[chosen], from_top)
+            times[chosen] = _from_one_end(pieces, own[chosen], from_top)
     return times[()]
 
 

@@ -1,5 +1,6 @@
-"""From the lanes' records to the mean cycle time and the mean waits, each with its error."""
+"""From the replicates' records to the mean cycle time and the mean waits, each with its error."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
@@ -9,14 +10,17 @@ import numpy as np
 from uline.numerics.arrays import Array
 from uline.solvers.simulation import jams, starving
 from uline.solvers.simulation.controls import Controls
-from uline.solvers.simulation.intervals import controlled_means, critical, half_width
-from uline.solvers.simulation.program import PROCESSING, Program
-from uline.solvers.simulation.record import CAUSES, WAIT_SQUARES, Record
+from uline.solvers.simulation.intervals import Indices, controlled_means, critical, half_width
+from uline.solvers.simulation.parameters import FEWEST_GROUPS, GROUP_LENGTH, LONGEST_STRETCH
+from uline.solvers.simulation.program import Program
+from uline.solvers.simulation.record import Record
+from uline.solvers.simulation.times import PROCESSING
 
 _SETTLED = 0.12  # squared drift over summed squared steps: 0.4 in a random walk, 0.4 / batches once stationary
-_AGREED = 6.0  # variance between lanes over that foretold by their batches: 1 on average, once lanes have mixed
+_AGREED = 6.0  # variance between replicates over that foretold by their batches: 1 on average, once they have mixed
 _CORRELATED = 0.4  # the most between the waits of one batch and the next
-_OUTLIERS = 2  # lanes whose drift is passed over, as a jam at either end of a record looks like one
+_OUTLIERS = 2  # replicates whose drift is passed over, as a jam at either end of a record looks like one
+_FADING = 2.0  # coupling times in which the start's effect is taken to fall by the factor e. One would do on average
 
 
 @dataclass(frozen=True)
@@ -25,12 +29,10 @@ class RunEstimate:
 
     Attributes
     ----------
-    rounding
-        The part of `error` that no longer run removes.
+    floor
+        The part of `error` that no longer run removes: rounding, and the tables.
     periods
         Of each part of the line.
-    causes
-        [machine, cause]: the parts of the mean waits.
     misjudged
         [machine]: the share of the rounds in which the run may be wrong about its supply, where zones run ahead.
     contested
@@ -39,46 +41,56 @@ class RunEstimate:
         Whether the events' times relative to each other have stopped drifting and wandering.
     lag
         How far any part's pace has been from its long-run period, as when stock at a hand-over is being used up.
+    groups
+        The first of each group of batches that is nearly independent of the others.
     """
 
     cycle_time: float
     error: float
-    rounding: float
+    floor: float
     periods: list[float]
     waits: Array
     wait_errors: Array
-    wait_variances: Array
-    causes: Array
     misjudged: Array
     contested: bool
     settled: bool
     lag: float
+    controls: Controls
+    groups: Indices
 
 
-def estimate(records: Sequence[Record]) -> RunEstimate:
-    """Sum up records of equal length."""
+def estimate(records: Sequence[Record], coupling_time: float) -> RunEstimate:
+    """Sum up records of equal length. The coupling time is infinite if the line has not been seen to forget.
+
+    Only witnesses are tested for having settled. A larger population descends from those that had.
+    """
     first = records[0]
-    program, batches = first.lane.program, first.batches
-    per_batch, per_lane = first.batch * program.products, first.rounds * program.products
-    advances = np.stack([record.advances[:batches] for record in records]) / per_batch  # [lane, batch, event]
-    controls = Controls(records)
-    totals = _wait_totals(records, controls) / per_batch  # [lane, batch, machine, column]
-    waits = totals[..., CAUSES].sum(axis=-1)
+    program, batches, per_batch = first.program, first.batches, first.per_batch
+    noise = max(record.population.noise for record in records)
+    advances = np.stack([record.advances[:batches] for record in records]) / per_batch  # [replicate, batch, step]
+    waits = _waits(records) / per_batch  # [replicate, batch, machine]
+    settled = not first.is_traced or (
+        _has_settled(program, advances, noise / (first.batch * program.products)) and _have_mixed(waits, noise)
+    )
+    controls = Controls(records, is_stationary=settled and coupling_time < math.inf)
+
     raw_paces = advances[:, :, [pacer.events[-1] for pacer in program.pacers]]
     paces = raw_paces - controls.jams[..., 1].sum(axis=2, keepdims=True) / per_batch
-    count = paces.shape[-1]
+    count, groups = paces.shape[-1], _groups(records, coupling_time)
     values = np.concatenate([paces, waits], axis=2).reshape(len(records) * batches, -1)
-    means, standard_errors, slopes, residuals, freedom = controlled_means(values, controls.values)
+    means, standard_errors, slopes, residuals, freedom = controlled_means(values, controls.values, groups)
 
-    of_jams = jams.doubt(list(program.jams.values()), program.line, float(means[0]), controls.rounds).time
+    of_jams = jams.doubt(list(program.times.jams.values()), program.line, float(means[0]), controls.rounds).time
     unseen = np.array([controls.unseen(slopes[:, pacer] * per_batch) for pacer in range(count)])
     unseen = (unseen + of_jams) / program.products
-    biases = np.array([_bias(records, pacer) for pacer in range(count)]) / per_lane
-    rounding = float(np.finfo(float).eps * program.block * len(program.events) * paces.mean(axis=(0, 1)).max())
+    remembered = math.exp(-first.warm_up / (_FADING * coupling_time)) if settled else 1.0
+    biases = np.array([_bias(records, pacer) for pacer in range(count)]) * remembered / (first.rounds * program.products)
+    rounding = np.finfo(float).eps * LONGEST_STRETCH * len(program.graph.steps) * paces.mean(axis=(0, 1)).max()
+    floor = float(rounding + program.times.table_error / program.products)
 
     def errors(intervals: int) -> Array:
         sampling = critical(freedom, intervals) * standard_errors[:count]
-        return np.sqrt(sampling**2 + unseen**2 + biases**2) + rounding
+        return np.sqrt(sampling**2 + unseen**2 + biases**2) + floor
 
     own_paces = means[:count]
     cycle_time, alone = float(own_paces.max()), errors(1)
@@ -87,54 +99,63 @@ def estimate(records: Sequence[Record]) -> RunEstimate:
 
     real_paces = advances[:, :, [part.events[-1] for part in program.parts]].mean(axis=(0, 1))
     lags = np.abs(real_paces - np.maximum.accumulate(raw_paces.mean(axis=(0, 1))))
-    between_lanes = half_width(residuals[:, count:].reshape(waits.shape).mean(axis=1))  # holds if batches correlate
-    sampling = np.maximum(critical(freedom) * standard_errors[count:], between_lanes)
+    between = half_width(residuals[:, count:].reshape(waits.shape).mean(axis=1))  # holds if the batches correlate
+    sampling = np.maximum(critical(freedom) * standard_errors[count:], between)
     sharing = program.line.workers // len(program.line.zones)  # a jam holds up each of those who share a zone
     unseen_waits = (controls.unseen() + sharing * (of_jams + _unplaced(program, controls))) / program.products
-    wait_errors = np.hypot(sampling, unseen_waits) + program.by_machine(list(lags + biases + first.noise))
-    mean_waits = np.maximum(means[count:], 0.0)  # the controls can take a rare wait below 0, within its error
-    settled = _has_settled(records, advances, first.noise / per_batch) and _have_mixed(waits, first.noise)
+    wait_errors = np.hypot(sampling, unseen_waits) + program.by_machine(list(lags + biases + noise + sharing * floor))
+    mean_waits = np.where(means[count:] > noise, means[count:], 0.0)  # the controls can take a rare wait below 0
     if not settled:  # the waits may yet move from one machine to another
         wait_errors = np.maximum(wait_errors, half_width(waits.mean(axis=1)))
         for zone in map(list, program.line.zones):
             wait_errors[zone] += mean_waits[zone].sum() * (len(zone) > 1)
 
-    steps = starving.usual_steps(paces, first.batch, controls.usual_deviation)
-    starved = np.abs(real_paces - raw_paces.mean(axis=(0, 1)))
-    misjudged = starving.misjudged_shares(own_paces, alone + lags, float(unseen.max()), starved, steps)
-    misjudged *= not (program.line.is_constant and settled)  # constant zones may tie, and leave no doubt
-    overall = np.maximum(totals.mean(axis=(0, 1)), 0.0)
-    causes, raw_waits = overall[:, CAUSES], overall[:, CAUSES].sum(axis=1)
+    misjudged = np.zeros(count)
+    if count > 1 and not (program.line.is_constant and settled):  # constant zones may tie, and leave no doubt
+        usual = float(controls.seen.usual.max(initial=0.0))
+        steps = starving.usual_steps(paces, first.batch * first.population.copies, usual)
+        starved = np.abs(real_paces - raw_paces.mean(axis=(0, 1)))
+        misjudged = starving.misjudged_shares(own_paces, alone + lags, float(unseen.max()), starved, steps)
     return RunEstimate(
         cycle_time=cycle_time,
         error=error,
-        rounding=rounding,
+        floor=floor,
         periods=list(accumulate(map(float, own_paces), max)),
         waits=mean_waits,
         wait_errors=wait_errors,
-        wait_variances=np.maximum(overall[:, WAIT_SQUARES] - raw_waits**2, 0.0),
-        causes=causes * (mean_waits / np.maximum(raw_waits, np.finfo(float).tiny ** 0.5))[:, None],
         misjudged=np.array(program.by_machine(list(misjudged))),
         contested=contenders > 1,
         settled=settled,
         lag=float(lags.max()),
+        controls=controls,
+        groups=groups,
     )
 
 
-def _wait_totals(records: Sequence[Record], controls: Controls) -> Array:
-    """[lane, batch, machine, column] of the records, with as many jams as expected where their place is known.
+def placed_jams(records: Sequence[Record]) -> Array:
+    """[replicate, batch, machine, k]: the part of `Record.jams` that is known to have been waited for there.
 
     A lone worker waits for a jammed machine at that machine, and not at all for a jam in handwork.
     """
-    program = records[0].lane.program
-    totals = np.stack([record.totals[: record.batches] for record in records])
-    if program.line.workers == 1:
-        for index, place in enumerate(program.jams):
-            machine, kind, *_ = program.random[place]
-            if kind == PROCESSING:
-                totals[:, :, machine, 0] -= controls.jams[:, :, index, 1]
-                totals[:, :, machine, WAIT_SQUARES] -= controls.jams[:, :, index, 2]
-    return totals
+    program, batches = records[0].program, records[0].batches
+    placed = np.zeros((len(records), batches, len(program.line), records[0].jams.shape[-1]))
+    for index, row in enumerate(program.times.jams):
+        time = program.times.random[row]
+        if time.kind == PROCESSING and program.line.workers == 1:
+            placed[:, :, time.machine] = [record.jams[:batches, index] for record in records]
+    return placed
+
+
+def _waits(records: Sequence[Record]) -> Array:
+    """[replicate, batch, machine], with as many jams as expected where their place is known."""
+    return np.stack([record.waits[: record.batches] for record in records]) - placed_jams(records)[..., 1]
+
+
+def _groups(records: Sequence[Record], coupling_time: float) -> Indices:
+    """Cut each record into as many groups of batches as it has room for, each a few coupling times long."""
+    first = records[0]
+    count = int(np.clip(first.rounds / (GROUP_LENGTH * coupling_time), FEWEST_GROUPS, first.batches))
+    return np.add.outer(first.batches * np.arange(len(records)), first.batches * np.arange(count) // count).ravel()
 
 
 def _unplaced(program: Program, controls: Controls) -> float:
@@ -150,15 +171,15 @@ def _bias(records: Sequence[Record], pacer: int) -> float:
 
     The recursion is monotone, and commutes with a shift of all times. So from any start, the expected least
     advance among the times in the state is at most n c, and the expected greatest is at least n c.
+    Only the copies that have not yet forgotten the start of the run have any bias.
     """
-    moves = np.stack([record.moves(pacer) for record in records])
-    ahead = moves - moves[:, -1:]
-    return float(max(ahead.max(axis=1).mean(), -ahead.min(axis=1).mean()))
+    ahead = np.concatenate([record.moves(pacer) for record in records], axis=1)
+    return float(max(ahead.max(axis=0).mean(), -ahead.min(axis=0).mean()))
 
 
-def _has_settled(records: Sequence[Record], advances: Array, noise: float) -> bool:
+def _has_settled(program: Program, advances: Array, noise: float) -> bool:
     """Whether each event's steps relative to its part's clock cancel out, as they do in a stationary line."""
-    for part in records[0].lane.program.parts:
+    for part in program.parts:
         steps = advances[:, :, part.events] - advances[:, :, part.events[-1:]]
         drifts = np.sort(steps.sum(axis=1) ** 2, axis=0)[:-_OUTLIERS].mean(axis=0)
         if np.any(drifts > _SETTLED * (steps**2).sum(axis=1).mean(axis=0) + (steps.shape[1] * noise) ** 2):
@@ -167,7 +188,7 @@ def _has_settled(records: Sequence[Record], advances: Array, noise: float) -> bo
 
 
 def _have_mixed(waits: Array, noise: float) -> bool:
-    """Whether neighbouring batches are nearly independent, and explain how the lanes' mean waits differ."""
+    """Whether neighbouring batches are nearly independent, and explain how the replicates' mean waits differ."""
     between, within = waits.mean(axis=1).var(axis=0, ddof=1), waits.var(axis=1, ddof=1).mean(axis=0)
     steps = (np.diff(waits, axis=1) ** 2).mean(axis=(0, 1)) / 2
     agreed = between <= _AGREED * within / waits.shape[1] + noise**2

@@ -3,13 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from uline.numerics.arrays import Array
 
 CONFIDENCE = 0.95
 UNSEEN = 3.0  # what n trials did not show has a chance below this / n, with that confidence
-_LEAST_VARIED = 0.2  # of a control's sd. Chance alone leaves 0.5 or more in any direction, with 4 rows to a control
+_IMPLAUSIBLE = 4.5  # standard errors between a control's mean and 0. Chance gives that once in 100,000
+_COLLINEAR = 1e-3  # of a control's sd: what is left of a direction below this is mostly roundoff
+
+Indices = NDArray[np.intp]
 
 
 def critical(freedom: float, intervals: int = 1) -> float:
@@ -32,27 +36,33 @@ class Fit(NamedTuple):
     freedom: int
 
 
-def controlled_means(values: Array, controls: Array) -> Fit:
-    """The means of the columns of `values`, sharpened by control variates.
+def controlled_means(values: Array, controls: Array, groups: Indices | None = None) -> Fit:
+    """The means of the columns of `values`, sharpened by the control variates in the columns of `controls`.
 
-    The columns of `controls` are known to have mean 0 and variance 1. Each mean is the intercept of a regression on
-    them. Its variance is the sandwich Σ w² e² / (1 - h) with each row's weight, residual and leverage, which allows
-    for rows that vary more than others, as those with a jam do.
+    Each mean is the intercept of a regression, and so a weighted sum of the rows. With each row's weight w, residual e
+    and leverage h, its variance is the sandwich  Σ over groups of (Σ w e / √(1 - h))². That allows for rows that vary
+    more than others, as those with a jam do, and for rows that are correlated within a group. `groups` holds each
+    group's first row. By default every row is one.
 
-    A direction in which the controls have hardly varied is left out. Its rare draws are missing, so the intercept
-    would be an extrapolation from what is left, perhaps from a single row, whose residual is then 0.
+    A direction in which the controls' mean is far from 0, for the little that they have varied, is left out. Its rare
+    draws are missing, so the intercept would be an extrapolation from what is left.
     """
     rows = len(values)
-    offsets = controls.mean(axis=0)
-    basis, sizes, turn = np.linalg.svd(controls - offsets, full_matrices=False)
-    kept = sizes > _LEAST_VARIED * np.sqrt(rows)
+    offsets, scales = controls.mean(axis=0), controls.std(axis=0)
+    scales[np.abs(offsets) * np.sqrt(rows) >= _IMPLAUSIBLE * scales] = np.inf
+    basis, sizes, turn = np.linalg.svd((controls - offsets) / scales, full_matrices=False)
+    turned_offsets = turn @ (offsets / scales)
+    kept = (sizes > _COLLINEAR * np.sqrt(rows)) & (np.abs(turned_offsets) * rows < _IMPLAUSIBLE * sizes)
     basis = basis[:, kept]
-    weights = 1 / rows - basis @ (turn[kept] @ offsets / sizes[kept])
+    weights = 1 / rows - basis @ (turned_offsets[kept] / sizes[kept])
     centre = values.mean(axis=0)
     centred = values - centre
     loadings = basis.T @ centred
     residuals = centred - basis @ loadings
-    freedom = np.maximum(1 - 1 / rows - (basis * basis).sum(axis=1), 1e-6)
-    variances = (weights * weights / freedom) @ (residuals * residuals)
-    slopes = turn[kept].T / sizes[kept] @ loadings
-    return Fit(centre + weights @ centred, np.sqrt(variances), slopes, residuals, rows - 1 - int(kept.sum()))
+    slopes = (turn[kept] / scales).T / sizes[kept] @ loadings
+
+    terms = (weights / np.sqrt(np.maximum(1 - (basis * basis).sum(axis=1), 1e-6)))[:, None] * residuals
+    sums = terms if groups is None else np.add.reduceat(terms, groups)
+    variances = (sums * sums).sum(axis=0) * len(sums) / (len(sums) - 1)
+    freedom = min(rows - 1 - int(kept.sum()), len(sums) - 1)
+    return Fit(centre + weights @ centred, np.sqrt(variances), slopes, residuals, freedom)

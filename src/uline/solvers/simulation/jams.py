@@ -37,11 +37,6 @@ class Jam(NamedTuple):
     calm_mean: float  # m = E[X | X ≤ u]
     calm_variance: float  # E[(X - m)²; X ≤ u]
 
-    def surplus(self, draws: Array) -> Array:
-        """Σ x^k over the jams among these draws, less its expectation, for k = 0, 1, 2."""
-        jams = draws[draws > self.threshold]
-        return np.array([len(jams), jams.sum(), jams @ jams]) - len(draws) * np.array(self.moments)
-
 
 class Doubt(NamedTuple):
     """By how much the corrected means of a round may be off, for want of jams in the run."""

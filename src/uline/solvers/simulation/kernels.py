@@ -1,210 +1,251 @@
-"""The loops of the simulator. All read one flat `tape`, in which `address + n` is a row's value in round n."""
+"""The loops of the simulator. Each takes a block of copies through one round, eight copies to an instruction.
+
+A block's `ends` holds a ring of each event's latest ends, and its `times` a row for each time. Every cell of either is
+`width` numbers wide, one for each copy. An *operand* is a row of four integers: the first cell of a ring, the ring's
+length less one, a lag, and a row of times. In round n it stands for  D(n - lag) + time.
+
+All that is noted goes into `sums` [batch, column, lane], so that no loop ever adds across its lanes.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from uline.numerics.arrays import Array
-from uline.runtime.jit import kernel
-from uline.solvers.simulation.program import Addresses, Table
+from uline.numerics.simd import WIDTH, if_above, load, maximum, splat, store
+from uline.runtime.jit import kernel, routine
+from uline.solvers.simulation.draws import Block, Integers, Points, Terms, draw_round
 
-_ANY_ORDER = {"reassoc", "nsz", "nnan", "ninf"}  # lets sums and maxima use vector instructions
-
-
-@kernel(fastmath={"nsz", "nnan", "ninf"})
-def advance(tape: Array, events: Addresses, arcs: Addresses, start: int, stop: int) -> None:
-    """D_e(n) = max over the arcs into e of (D_source(n - lag) + time), plus the operation, for start <= n < stop."""
-    one = np.uint64(1)
-    for n in range(np.uint64(start), np.uint64(stop)):
-        a = np.uint64(0)
-        for e in range(len(events)):
-            begin = tape[arcs[a, 0] + n] + tape[arcs[a, 1] + n]
-            a += one
-            while a < events[e, 2]:
-                begin = max(begin, tape[arcs[a, 0] + n] + tape[arcs[a, 1] + n])
-                a += one
-            tape[events[e, 0] + n] = begin + tape[events[e, 1] + n]
+ROUNDING = 2.0**-44  # of an end, with room for a few hundred additions
+JAM_COLUMNS = 3  # Σ x^k over a time's jams, for k = 0, 1, 2
+WAIT_COLUMNS = 5  # the time waited for the machine, a piece and another worker; the number of waits; their squares
 
 
-@kernel(fastmath=_ANY_ORDER)
-def add_moments(tape: Array, rows: Addresses, means: Array, start: int, stop: int, sums: Array, powers: Array) -> None:
-    """With d a draw less its known mean, add each row's Σd to `sums`, and its Σd² and Σd⁴ to `powers`."""
-    for s in range(len(rows)):
-        row, mean = rows[s], means[s]
-        first = second = fourth = 0.0
-        for n in range(np.uint64(start), np.uint64(stop)):
-            d = tape[row + n] - mean
-            first += d
-            second += d * d
-            fourth += (d * d) * (d * d)
-        sums[s] += first
-        powers[s, 0] += second
-        powers[s, 1] += fourth
+class Graph(NamedTuple):
+    """The event graph, as `Program` lays it out.
 
-
-@kernel()
-def _scrambled(number: int) -> int:
-    """A number from 0 to 2^62 that looks random: the output function of the generator SplitMix64."""
-    bits = np.uint64(number) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(2))  # type: ignore[return-value]
-
-
-@kernel()
-def _next_pick(index: int, level: int, salt: int) -> int:
-    """The first index from this one on that a sample keeps.
-
-    It keeps one in each stratum of 2^level, at a random place, since a fixed stride could be in step with the line.
+    Attributes
+    ----------
+    steps
+        [step, 3, operand]. A step sets its third operand's D(n) to the greater of the other two, plus its own time.
+    visits
+        [operation at a machine, 5, operand]: the arrival; the machine's finish; the piece; the other worker; the end.
+    clocks
+        [group]: the range of cells whose time is set back together, and the step whose latest end they are set back by.
+    varying
+        The number of random times. They have the first rows, and a time that is always 0 has the next.
+    jam_rows, jam_thresholds
+        The times that may jam.
     """
-    if not level:
-        return index
-    stratum, mask = index >> level, (1 << level) - 1
-    pick = (stratum << level) + (_scrambled(salt + stratum) & mask)
-    return pick if pick >= index else ((stratum + 1) << level) + (_scrambled(salt + stratum + 1) & mask)
+
+    steps: Integers
+    visits: Integers
+    clocks: Integers
+    varying: int
+    jam_rows: Integers
+    jam_thresholds: Array
 
 
-@kernel()
-def _halve(sample: Array, level: int, salt: int) -> int:
-    """Keep one of each two neighbours, at random. Returns how many that leaves."""
-    for place in range(len(sample) // 2):
-        sample[place] = sample[2 * place + (_scrambled(salt - level * len(sample) - place) & 1)]
-    return len(sample) // 2
+class Trace(NamedTuple):
+    """Every wait [machine, product, copy] and completion [product, copy]. A wait up to `noise` is rounding, so 0."""
+
+    waits: Array
+    exits: Array
+    noise: float
 
 
-@kernel()
-def add_to_sample(values: Array, first: int, salt: int, sample: Array, fill: Table) -> None:
-    """Offer `sample` the values of a series from index `first` on. `fill` is its row of `Samples.fill`."""
-    kept, level = fill
-    index = _next_pick(first, level, salt)
-    while index < first + len(values):
-        if kept == len(sample):
-            kept, level = _halve(sample, level, salt), level + 1
-        else:
-            sample[kept] = values[index - first]
-            kept, index = kept + 1, index + 1
-        index = _next_pick(index, level, salt)
-    fill[0], fill[1] = kept, level
+class Paths(NamedTuple):
+    """The slopes of the ends by the mean times, [cell, copy, slope], for the first copies and the first `steps`.
+
+    A draw x in row r on the critical path adds  scales[r, 1] x + scales[r, 2]  to the slope numbered scales[r, 0].
+    Where paths tie within `noise`, the greatest slope counts if `side` is 1, and the least if it is -1. Those are the
+    derivatives of a maximum from the right and from the left.
+    """
+
+    slopes: Array
+    scales: Array
+    steps: int
+    side: float
+    noise: float
 
 
-@kernel(fastmath=_ANY_ORDER)
-def add_waits(
-    tape: Array,
-    visits: Addresses,
-    start: int,
-    stop: int,
-    noise: float,
-    totals: Array,
+@kernel(_nrt=False)
+def advance(
+    graph: Graph,
+    terms: Terms,
+    points: Points,
+    block: Block,
+    ends: Array,
     first_round: int,
-    salt: int,
-    samples: Array,
-    fills: Table,
+    batch: int,
+    sums: Array,
+    trace: Trace,
+    paths: Paths,
 ) -> None:
-    """Add the waits of these rounds to `totals` [machine, 5], and offer them to `samples` as `add_to_sample` does.
+    """Take all blocks of `ends` through one batch of rounds for each row of `sums` but the first.
 
-    The columns of `totals` are the time spent waiting for the machine, for a piece and for another worker,
-    the number of waits, and their sum of squares. A wait of at most `noise` is rounding, and counts as none.
+    The columns of `sums` are, in turn: each step's end after the batch (in the first row, before any); each step's
+    wait; each random time's draws; each jam's powers; and with a trace, each machine's waits.
     """
-    for v in range(len(visits)):
-        k, walker, walk, loaded, processing, supplier, gate = visits[v]
-        machine = piece = worker = count = square = 0.0
-        for n in range(np.uint64(start), np.uint64(stop)):
-            arrival = tape[walker + n] + tape[walk + n]
-            turn = max(arrival, max(tape[loaded + n], tape[gate + n]))
-            finished = max(turn, tape[loaded + n] + tape[processing + n])
-            begin = max(finished, tape[supplier + n])
-            real = 1.0 if begin - arrival > noise else 0.0
-            machine += real * (finished - turn)
-            piece += real * (begin - finished)
-            worker += real * (turn - arrival)
-            count += real
-            square += real * (begin - arrival) ** 2
-
-        if count:
-            kept, level = fills[k]
-            index = _next_pick(first_round, level, salt)
-            while index < first_round + stop - start:
-                if kept == samples.shape[1]:
-                    kept, level = _halve(samples[k], level, salt), level + 1
-                else:
-                    at = np.uint64(start + index - first_round)
-                    begin = max(tape[loaded + at] + tape[processing + at], max(tape[gate + at], tape[supplier + at]))
-                    samples[k, kept] = wait = begin - (tape[walker + at] + tape[walk + at])
-                    kept, index = kept + (wait > noise), index + 1
-                index = _next_pick(index, level, salt)
-            fills[k, 0], fills[k, 1] = kept, level
-
-        totals[k, 0] += machine
-        totals[k, 1] += piece
-        totals[k, 2] += worker
-        totals[k, 3] += count
-        totals[k, 4] += square
+    steps, stride = len(graph.steps), sums.shape[1] * WIDTH
+    of_waits, of_draws = WIDTH * steps, 2 * WIDTH * steps
+    of_jams = of_draws + WIDTH * graph.varying
+    of_trace = of_jams + WIDTH * JAM_COLUMNS * len(graph.jam_rows)
+    for number in range(len(ends)):
+        own, first_copy, power = ends[number], number * block.width, np.uint64(1)
+        _set_back(graph, block, own, first_round - 1)
+        _add_ends(graph, block, own, first_round - 1, sums, 0)
+        for row in range(1, len(sums)):
+            at = row * stride
+            for step in range((row - 1) * batch, row * batch):
+                n = first_round + step
+                draw_round(terms, points, block, first_copy, n, step, power, sums, at + of_draws)
+                power *= points.per_round
+                _recur(graph, block, own, n, sums, at + of_waits)
+                _add_jams(graph, block, sums, at + of_jams)
+                if len(trace.exits):
+                    _note_visits(graph, block, own, n, trace, step, first_copy, sums, at + of_trace)
+                if paths.steps:
+                    _carry_slopes(graph, block, own, n, paths)
+            _add_ends(graph, block, own, first_round + row * batch - 1, sums, at)
 
 
-@kernel(fastmath=_ANY_ORDER)
-def list_waits(tape: Array, visits: Addresses, start: int, stop: int, waits: Array) -> None:
-    """Write every wait of these rounds into `waits` [machine, product], a round's first products first."""
-    for v in range(len(visits)):
-        k, walker, walk, loaded, processing, supplier, gate = visits[v]
-        for n in range(start, stop):
-            at = np.uint64(n)
-            begin = max(tape[loaded + at] + tape[processing + at], max(tape[gate + at], tape[supplier + at]))
-            wait = max(begin - (tape[walker + at] + tape[walk + at]), 0.0)
-            waits[k, v // len(waits) * (stop - start) + n - start] = wait
+@routine
+def _cell(table: Integers, row: int, column: int, n: int) -> int:
+    """Of an operand's D(n - lag)."""
+    return int(table[row, column, 0] + ((n - table[row, column, 2]) & table[row, column, 1]))
 
 
-@kernel()
-def copy_rows(tape: Array, other: Array, rows: Addresses, start: int, stop: int) -> None:
-    """Give another tape the same values of these rows in these rounds."""
-    for row in rows:
-        for n in range(np.uint64(start), np.uint64(stop)):
-            other[row + n] = tape[row + n]
+@routine
+def _operand(graph: Graph, table: Integers, row: int, column: int, n: int, width: int) -> tuple[int, int, int]:
+    """Where its end and its time begin, and a mask for the copy: all copies read the same few of a constant time.
+
+    At start-up, an arc that looks back beyond the first round takes no time.
+    """
+    time = table[row, column, 3] if n >= table[row, column, 2] else graph.varying
+    return _cell(table, row, column, n) * width, time * width, -1 if time < graph.varying else 0
 
 
-@kernel(fastmath={"nsz", "nnan", "ninf"})
-def carry_slopes(
-    tape: Array,
-    events: Addresses,
-    arcs: Addresses,
-    event_terms: Table,
-    arc_terms: Table,
-    scales: Array,
-    start: int,
-    stop: int,
-    first_round: int,
-    noise: float,
-    side: int,
-    slopes: Array,
+@routine
+def _add(sums: Array, at: int, lanes) -> None:  # type: ignore[no-untyped-def]  # a vector has no Python type
+    store(sums, at, load(sums, at) + lanes)
+
+
+@routine
+def _recur(graph: Graph, block: Block, ends: Array, n: int, sums: Array, at: int) -> None:
+    """B = max(arrival, ready),  D = B + operation,  and the wait is B - arrival."""
+    width, times = block.width, block.times
+    for step in range(len(graph.steps)):
+        walker, walk, walk_mask = _operand(graph, graph.steps, step, 0, n, width)
+        loaded, run, run_mask = _operand(graph, graph.steps, step, 1, n, width)
+        end, operation, operation_mask = _operand(graph, graph.steps, step, 2, n, width)
+        waited = splat(0.0)
+        for w in range(0, width, WIDTH):
+            arrival = load(ends, walker + w) + load(times, walk + (w & walk_mask))
+            ready = load(ends, loaded + w) + load(times, run + (w & run_mask))
+            begin = maximum(arrival, ready)
+            store(ends, end + w, begin + load(times, operation + (w & operation_mask)))
+            waited = waited + (begin - arrival)
+        _add(sums, at + WIDTH * step, waited)
+
+
+@routine
+def _set_back(graph: Graph, block: Block, ends: Array, n: int) -> None:
+    """Take each copy's clock off its ends, so that a long run loses no digits."""
+    width = block.width
+    for group in range(len(graph.clocks)):
+        clock_at = _cell(graph.steps, graph.clocks[group, 2], 2, n) * width
+        for w in range(0, width, WIDTH):
+            clock = load(ends, clock_at + w)
+            for cell in range(graph.clocks[group, 0], graph.clocks[group, 1]):
+                store(ends, cell * width + w, load(ends, cell * width + w) - clock)
+
+
+@routine
+def _add_ends(graph: Graph, block: Block, ends: Array, n: int, sums: Array, at: int) -> None:
+    for step in range(len(graph.steps)):
+        end, total = _cell(graph.steps, step, 2, n) * block.width, splat(0.0)
+        for w in range(0, block.width, WIDTH):
+            total = total + load(ends, end + w)
+        _add(sums, at + WIDTH * step, total)
+
+
+@routine
+def _add_jams(graph: Graph, block: Block, sums: Array, at: int) -> None:
+    for jam in range(len(graph.jam_rows)):
+        threshold, count, first, second = splat(graph.jam_thresholds[jam]), splat(0.0), splat(0.0), splat(0.0)
+        for w in range(0, block.width, WIDTH):
+            time = load(block.times, graph.jam_rows[jam] * block.width + w)
+            length = if_above(time, threshold, time)
+            count = count + if_above(time, threshold, splat(1.0))
+            first, second = first + length, second + length * length
+        _add(sums, at + WIDTH * JAM_COLUMNS * jam, count)
+        _add(sums, at + WIDTH * (JAM_COLUMNS * jam + 1), first)
+        _add(sums, at + WIDTH * (JAM_COLUMNS * jam + 2), second)
+
+
+@routine
+def _note_visits(
+    graph: Graph, block: Block, ends: Array, n: int, trace: Trace, step: int, first_copy: int, sums: Array, at: int
 ) -> None:
-    """Differentiate rounds that `advance` has run: D_e(n) inherits the slopes of the arc that came last.
+    """Write a round into the trace, and split its waits by cause.
 
-    Where arcs tie within `noise`, each slope is the greatest of theirs if `side` is 1, and the least if it is -1.
-    Those are the derivatives of a maximum from the right and from the left.
-
-    `slopes` [cell, time] has a circular buffer for each event. `event_terms` [event] is that buffer's start and length
-    (a power of two) and its operation's term; `arc_terms` [arc] is its source, lag and term. A term t adds
-    ``scales[t, 1] * draw + scales[t, 2]`` to the slope by time ``scales[t, 0]``.
+    A worker waits for another until their turn has come, then for the machine until it has finished, then for a piece.
     """
-    for n in range(start, stop):
-        cell, now, a = np.uint64(n), first_round + n - start, 0
-        for e in range(len(event_terms)):
-            first, a, begin = a, int(np.int64(events[e, 2])), -1e300
-            for arc in range(first, a):
-                begin = max(begin, tape[arcs[arc, 0] + cell] + tape[arcs[arc, 1] + cell])
-            new, is_tie = event_terms[e, 0] + (now & (event_terms[e, 1] - 1)), False
-            for arc in range(first, a):
-                time = tape[arcs[arc, 1] + cell]
-                if tape[arcs[arc, 0] + cell] + time < begin - noise:
-                    continue
-                source, term = arc_terms[arc, 0], arc_terms[arc, 2]
-                old = event_terms[source, 0] + ((now - arc_terms[arc, 1]) & (event_terms[source, 1] - 1))
-                own, added = int(scales[term, 0]), scales[term, 1] * time + scales[term, 2]
-                if is_tie:
-                    for column in range(slopes.shape[1]):
-                        slope = slopes[old, column] + (added if column == own else 0.0)
-                        slopes[new, column] = side * max(side * slope, side * slopes[new, column])
-                else:
-                    for column in range(slopes.shape[1]):
-                        slopes[new, column] = slopes[old, column]
-                    slopes[new, own] += added
-                is_tie = True
-            term = event_terms[e, 2]
-            slopes[new, int(scales[term, 0])] += scales[term, 1] * tape[events[e, 1] + cell] + scales[term, 2]
+    width, times, visits = block.width, block.times, graph.visits
+    machines, length, copies = trace.waits.shape
+    product, machine = step * (len(visits) // machines), 0
+    for visit in range(len(visits)):
+        walker, walk, walk_mask = _operand(graph, visits, visit, 0, n, width)
+        loaded, run, run_mask = _operand(graph, visits, visit, 1, n, width)
+        supplier, gate = _cell(visits, visit, 2, n) * width, _cell(visits, visit, 3, n) * width
+        column = at + WIDTH * WAIT_COLUMNS * machine
+        for w in range(0, width, WIDTH):
+            arrival = load(ends, walker + w) + load(times, walk + (w & walk_mask))
+            turn = maximum(arrival, maximum(load(ends, loaded + w), load(ends, gate + w)))
+            finished = maximum(turn, load(ends, loaded + w) + load(times, run + (w & run_mask)))
+            begin = maximum(finished, load(ends, supplier + w))
+            noise = maximum(splat(trace.noise), splat(ROUNDING) * begin)  # the latter after a jam
+            is_real = if_above(begin - arrival, noise, splat(1.0))
+            wait = is_real * (begin - arrival)
+            _add(sums, column, is_real * (finished - turn))
+            _add(sums, column + WIDTH, is_real * (begin - finished))
+            _add(sums, column + 2 * WIDTH, is_real * (turn - arrival))
+            _add(sums, column + 3 * WIDTH, is_real)
+            _add(sums, column + 4 * WIDTH, wait * wait)
+            store(trace.waits, (machine * length + product) * copies + first_copy + w, wait)
+        machine += 1
+        if machine == machines:
+            end = _cell(visits, visit, 4, n) * width
+            for w in range(0, width, WIDTH):
+                store(trace.exits, product * copies + first_copy + w, load(ends, end + w))
+            product, machine = product + 1, 0
+
+
+@routine
+def _carry_slopes(graph: Graph, block: Block, ends: Array, n: int, paths: Paths) -> None:
+    """Differentiate the round that has just been run: an end inherits the slopes of the operand that came last."""
+    width, times, steps = block.width, block.times, graph.steps
+    slopes, scales, side = paths.slopes, paths.scales, paths.side
+    _, copies, columns = slopes.shape
+    for step in range(paths.steps):
+        cells = _cell(steps, step, 0, n), _cell(steps, step, 1, n)
+        rows = steps[step, 0, 3], steps[step, 1, 3]
+        new, operation = _cell(steps, step, 2, n), steps[step, 2, 3]
+        for copy in range(copies):
+            arrival = ends[cells[0], copy] + times[rows[0] * width + copy]
+            ready = ends[cells[1], copy] + times[rows[1] * width + copy]
+            old, row = (cells[1], rows[1]) if ready > arrival else (cells[0], rows[0])
+            source, target = (old * copies + copy) * columns, (new * copies + copy) * columns
+            for column in range(0, columns, WIDTH):
+                store(slopes, target + column, load(slopes, source + column))
+            slopes[new, copy, int(scales[row, 0])] += scales[row, 1] * times[row * width + copy] + scales[row, 2]
+
+            if abs(ready - arrival) <= max(paths.noise, ROUNDING * ready):
+                old, row = (cells[0], rows[0]) if ready > arrival else (cells[1], rows[1])
+                own, added = int(scales[row, 0]), scales[row, 1] * times[row * width + copy] + scales[row, 2]
+                for column in range(columns):
+                    other = slopes[old, copy, column] + (added if column == own else 0.0)
+                    slopes[new, copy, column] = side * max(side * other, side * slopes[new, copy, column])
+            added = scales[operation, 1] * times[operation * width + copy] + scales[operation, 2]
+            slopes[new, copy, int(scales[operation, 0])] += added

@@ -1,18 +1,26 @@
 """How a simulation is laid out, and what it aims at. The guards' own constants stand beside their formulas."""
 
-LANES = 8  # independent runs. Fixed, so that the answer does not depend on the number of threads
-BATCHES = 32  # per lane: from this many to twice as many
-SHORTEST_BATCH = 64  # rounds
+REPLICATES = 8  # independent populations. Fixed, so that the answer does not depend on the number of threads
+BATCHES = 32  # per replicate: from this many to twice as many
+SHORTEST_BATCH = 32  # rounds, while it is not yet known how fast the line forgets
 SHORTEST_WARM_UP = 256
 HOPELESS_WORK = 10.0  # all that is spent on a tolerance that is far beyond the budget
+
+# The cycle time's error comes from groups of batches that are nearly independent:
+GROUP_LENGTH = 2.0  # coupling times
+FEWEST_GROUPS = 4  # per replicate, which leaves 31 degrees of freedom
+
+BLOCK_WIDTH = 256  # copies run together. At 64 the loops' set-up costs a quarter more; at 512 a cell outgrows the cache
+LONGEST_STRETCH = 1024  # rounds between two settings back of the clock
+WITNESS_SHARE = 0.05  # of a long run's work, for the figures that only the witnesses give
 
 # The tolerance is that of the cycle time. Once it is met, the run goes on for the waits and the sd:
 FIGURE_TOL = 9.0  # their error aimed at, in units of the tolerance: just under 1% at the default
 FINEST_AIM = 9e-3  # a tighter tolerance asks no more of them, since the samples below support little more
-FIGURE_WORK = 1.5  # a run is not lengthened beyond this for their sake
+FIGURE_WORK = 1.5  # the witnesses' run is not lengthened beyond this for their sake
 FIGURE_WORK_ANYWAY = 0.25  # and to this even if 1 / √n says in vain: the guards against rare events fall as 1 / n
 
-# Samples, per lane. Thinning leaves them at least half full, so the lanes' probabilities are good to about 0.006.
+# Samples, per replicate. Thinning leaves them at least half full, so the probabilities are good to about 0.006.
 SAMPLED_GAPS = 2**15
 SAMPLED_WAITS = 2**14  # at each machine, unless the line is so long that
 SAMPLED_WAITS_IN_ALL = 2**19  # this would be passed

@@ -1,84 +1,64 @@
-"""What is noted of one lane after its warm-up."""
+"""What is noted of one population after its warm-up."""
 
 import numpy as np
 
 from uline.numerics.arrays import Array
 from uline.solvers.simulation import kernels
-from uline.solvers.simulation.lane import Lane
 from uline.solvers.simulation.parameters import BATCHES, SAMPLED_GAPS, SAMPLED_WAITS, SAMPLED_WAITS_IN_ALL
+from uline.solvers.simulation.population import Population, Stretch
+from uline.solvers.simulation.samples import Samples
 
-CAUSES, WAIT_COUNT, WAIT_SQUARES = slice(3), 3, 4  # the columns of `Record.totals`
-
-
-class Samples:
-    """For each of some series, a sample in order of time that is spread evenly over the whole record.
-
-    Attributes
-    ----------
-    values
-        [series, place].
-    fill
-        [series]: how many places are taken, and the level: one value in 2^level has been kept.
-    """
-
-    def __init__(self, series: int, room: int) -> None:
-        self.values = np.empty((series, room))
-        self.fill = np.zeros((series, 2), np.intp)
-
-    def of(self, series: int) -> tuple[Array, int]:
-        """Its sample, and its level."""
-        kept, level = self.fill[series]
-        return self.values[series, :kept], int(level)
+CAUSES, WAIT_COUNT, WAIT_SQUARES = slice(3), 3, 4  # the columns of `Witness.causes`
 
 
 class Record:
-    """Sums over batches of rounds. When the table is full, neighbours are merged and batches become twice as long.
+    """Sums over all copies and a batch of rounds. When the table is full, neighbours are merged into longer batches.
 
     Attributes
     ----------
-    advances, totals, deviations, jams, gap_sums
-        [batch, ...]. The first `batches` rows are complete. They hold the time by which each event has moved on; the
-        sums of `kernels.add_waits`; each random time's draws less their mean, jams left out; each `Jam.surplus`; and
-        Σ (gap - gap_centre)^k for k = 0, 1, 2.
-    powers
-        Over the whole record; see `kernels.add_moments`.
-    gap_centre
-        A typical gap, about which squares lose no digits. None if no gaps are noted.
-    noise
-        The greatest that the lane has had.
+    advances, waits, deviations, jams
+        [batch, ...], as in a `Stretch`, but with the waits by machine. The first `batches` rows are complete.
     """
 
-    def __init__(self, lane: Lane, batch: int, gap_centre: float | None) -> None:
-        program, machines = lane.program, len(lane.program.line)
-        self.lane, self.batch, self.gap_centre = lane, batch, gap_centre
+    is_traced = False
+
+    def __init__(self, population: Population, batch: int) -> None:
+        self.population, self.program, self.batch = population, population.program, batch
         self.batches = self._filled = 0
-        self.warm_up, self.noise = lane.rounds, 0.0
-        self.advances = np.zeros((2 * BATCHES, len(program.events)))
-        self.totals = np.zeros((2 * BATCHES, machines, 5))
-        self.deviations = np.zeros((2 * BATCHES, len(program.random)))
-        self.jams = np.zeros((2 * BATCHES, len(program.jams), 3))
-        self.gap_sums = np.zeros((2 * BATCHES, 3))
-        self.powers = np.zeros((len(program.random), 2))
-        self.waits = Samples(machines, max(min(SAMPLED_WAITS, SAMPLED_WAITS_IN_ALL // machines), 2) // 2 * 2)
-        self.gaps = Samples(1, SAMPLED_GAPS)
-        self._gaps_seen = 0
-        self._first_states = [lane.state(pacer) for pacer in range(len(program.pacers))]
+        self.warm_up = population.rounds
+        self._tables: list[Array] = []
+        self.advances = self._new_table(len(self.program.graph.steps))
+        self.waits = self._new_table(len(self.program.line))
+        self.deviations = self._new_table(len(self.program.times.random))
+        self.jams = self._new_table(len(self.program.times.jams), kernels.JAM_COLUMNS)
+        self._first_states = [population.state(pacer) for pacer in self.program.pacers]
 
     @property
     def rounds(self) -> int:
-        """How many are in the complete batches."""
+        """How many each copy has in the complete batches."""
         return self.batches * self.batch
 
+    @property
+    def per_batch(self) -> int:
+        """How many products the copies make in a batch."""
+        return self.batch * self.population.copies * self.program.products
+
+    @property
+    def work_per_round(self) -> float:
+        """Of all the copies."""
+        return self.program.work_per_round(self.population.copies, self.is_traced)
+
     def extend(self, rounds: int) -> None:
-        """Run the lane on, and take notes."""
+        """Run the population on, and take notes."""
         while rounds:
-            step = min(rounds, self.batch - self._filled)
-            for start, stop in self.lane.run(step):
-                self._note(start, stop)
-            rounds -= step
-            self._filled += step
-            if self._filled == self.batch:
-                self._close_batch()
+            whole = 0 if self._filled else min(rounds // self.batch, 2 * BATCHES - self.batches)
+            count, length = (whole, self.batch) if whole else (1, min(rounds, self.batch - self._filled))
+            for stretch in self.population.run(count, length, self.is_traced):
+                self._note(stretch, slice(self.batches, self.batches + len(stretch.advances)))
+                self._filled += stretch.rounds
+                if self._filled == self.batch:
+                    self._close_batches(len(stretch.advances))
+            rounds -= count * length
 
     def batch_at(self, rounds: float) -> int:
         """How long batches will be when the record has this many rounds."""
@@ -88,42 +68,90 @@ class Record:
         return batch
 
     def moves(self, pacer: int) -> Array:
-        """By how much each of the times in a pacer's state has moved on. The last is its clock."""
-        return self.lane.state(pacer) - self._first_states[pacer]
+        """[end, copy], for some copies: how much further than its clock each end in a pacer's state has moved on."""
+        return self.population.state(self.program.pacers[pacer]) - self._first_states[pacer]
 
-    def _note(self, start: int, stop: int) -> None:
-        lane, program, tape, row = self.lane, self.lane.program, self.lane.tape, self.batches
-        self.noise = max(self.noise, lane.noise)
-        self.advances[row] += tape[program.ends + (stop - 1)] - tape[program.ends + (start - 1)]
-        self._note_draws(start, stop)
-        sampling = lane.rounds - (stop - start), lane.salt, self.waits.values, self.waits.fill
-        kernels.add_waits(tape, program.visits, start, stop, lane.noise, self.totals[row], *sampling)
-        if self.gap_centre is not None:
-            gaps = lane.gaps(start, stop)
-            kernels.add_to_sample(gaps, self._gaps_seen, lane.salt, self.gaps.values[0], self.gaps.fill[0])
-            self._gaps_seen += len(gaps)
-            distances = gaps - self.gap_centre
-            self.gap_sums[row] += len(gaps), distances.sum(), (distances * distances).sum()
+    def _new_table(self, *shape: int) -> Array:
+        self._tables.append(np.zeros((2 * BATCHES, *shape)))
+        return self._tables[-1]
 
-    def _note_draws(self, start: int, stop: int) -> None:
-        """The moments are those of the draws with each jam replaced by the mean of the others."""
-        program, tape, row = self.lane.program, self.lane.tape, self.batches
-        jammed = []
-        for index, (place, jam) in enumerate(program.jams.items()):
-            draws = tape[program.random[place].row :][start:stop]
-            self.jams[row, index] += jam.surplus(draws)
-            places = np.flatnonzero(draws > jam.threshold)
-            jammed.append((draws, places, draws[places]))
-            draws[places] = jam.calm_mean
-        kernels.add_moments(tape, program.random_rows, program.means, start, stop, self.deviations[row], self.powers)
-        for draws, places, lengths in jammed:
-            draws[places] = lengths
+    def _note(self, stretch: Stretch, rows: slice) -> None:
+        self.advances[rows] += stretch.advances
+        self.waits[rows] += stretch.waits[:, self.program.visits].sum(axis=1)
+        self.deviations[rows] += stretch.deviations
+        self.jams[rows] += stretch.jams
 
-    def _close_batch(self) -> None:
+    def _close_batches(self, count: int) -> None:
         self._filled = 0
-        self.batches += 1
+        self.batches += count
         if self.batches == 2 * BATCHES:
-            for table in (self.advances, self.totals, self.deviations, self.jams, self.gap_sums):
+            for table in self._tables:
                 table[:BATCHES] = table[::2] + table[1::2]
                 table[BATCHES:] = 0
             self.batches, self.batch = BATCHES, 2 * self.batch
+
+
+class Witness(Record):
+    """The record of a small population whose every wait and completion is looked at.
+
+    Attributes
+    ----------
+    causes
+        [batch, machine, column], as in a `Stretch`.
+    lengths
+        [batch, copy]: the time that the batch took.
+    gap_sums
+        [batch, k]: Σ (gap - gap_centre)^k for k = 0, 1, 2.
+    gap_centre
+        A typical gap, about which squares lose no digits. None if no gaps are noted.
+    """
+
+    is_traced = True
+
+    def __init__(self, population: Population, batch: int, gap_centre: float | None) -> None:
+        super().__init__(population, batch)
+        machines, self.gap_centre = len(self.program.line), gap_centre
+        self.causes = self._new_table(machines, kernels.WAIT_COLUMNS)
+        self.lengths = self._new_table(population.copies)
+        self.gap_sums = self._new_table(3)
+        room = max(min(SAMPLED_WAITS, SAMPLED_WAITS_IN_ALL // machines), 2) // 2 * 2
+        self.sampled_waits = Samples(machines, room, population.salt, with_zeros=False)
+        self.sampled_gaps = Samples(1, SAMPLED_GAPS, population.salt, with_zeros=True)
+        self._completions = Completions(population)
+
+    def _note(self, stretch: Stretch, rows: slice) -> None:
+        super()._note(stretch, rows)
+        waits, exits, _ = stretch.trace
+        per_batch = stretch.rounds * self.program.products
+        self.causes[rows] += stretch.causes
+        self.lengths[rows] += np.diff(exits[per_batch - 1 :: per_batch], axis=0, prepend=0.0)
+        self.sampled_waits.offer(waits.reshape(len(waits), -1))
+        if self.gap_centre is not None:
+            gaps = self._completions.gaps(exits).ravel()
+            self.sampled_gaps.offer(gaps[None])
+            count = len(stretch.advances)
+            batches, distances = np.arange(len(gaps)) * count // max(len(gaps), 1), gaps - self.gap_centre
+            for power, terms in enumerate([None, distances, distances * distances]):
+                self.gap_sums[rows, power] += np.bincount(batches, terms, count)
+
+
+class Completions:
+    """Turns the completions of a population's stretches, which must follow each other, into gaps.
+
+    Where workers load machines side by side, a product may overtake another; they count as they finish.
+    """
+
+    def __init__(self, population: Population) -> None:
+        self._side_by_side = population.program.line.machines[-1].count
+        self._unsent = np.zeros((1, population.copies))  # the last that was passed on, and any that may be overtaken
+        self._latest = self._unsent  # of each of the machines side by side
+
+    def gaps(self, exits: Array) -> Array:
+        """[gap, copy], from the completions [product, copy] of the next stretch."""
+        times = np.concatenate([self._unsent, exits])
+        latest, sure = np.concatenate([self._latest, exits])[-self._side_by_side :], len(times)
+        if self._side_by_side > 1:  # each of those machines finishes its own products in order
+            times.sort(axis=0)
+            sure = max(int((times <= latest.min(axis=0)).sum(axis=0).min()), 1)
+        self._unsent, self._latest = times[sure - 1 :] - exits[-1], latest - exits[-1]  # as the clock is set back
+        return np.diff(times[:sure], axis=0)

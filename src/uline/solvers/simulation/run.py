@@ -1,119 +1,195 @@
-"""The lanes of one simulation: warmed up until the line has settled, then lengthened on demand within a budget."""
+"""The replicates of one simulation: warmed up until the line has settled, then grown or lengthened within a budget."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from uline.model import Line
+from uline.runtime.threads import run_all
 from uline.solvers.base import Request
-from uline.solvers.simulation.estimate import estimate
-from uline.solvers.simulation.lane import affordable, side_by_side, warm_lanes
+from uline.solvers.simulation import cost, growth
+from uline.solvers.simulation.estimate import RunEstimate, estimate
 from uline.solvers.simulation.parameters import (
     BATCHES,
     FIGURE_WORK,
     FIGURE_WORK_ANYWAY,
     HOPELESS_WORK,
-    LANES,
+    REPLICATES,
     SHORTEST_BATCH,
     SHORTEST_WARM_UP,
+    WITNESS_SHARE,
 )
+from uline.solvers.simulation.population import Population, side_by_side
 from uline.solvers.simulation.program import Program
-from uline.solvers.simulation.record import Record
+from uline.solvers.simulation.record import Record, Witness
 from uline.solvers.simulation.shocks import Memory, Shocks
 
 _SETTLING_WORK = 1.0  # the most that is thrown away as warm-up
 _FAR_BEYOND = 30.0  # times the budget
-_GREATEST_GROWTH = 8  # of a run, from one look at its error to the next
+_GREATEST_GROWTH = 8  # of a record's length, from one look at its error to the next
 _SHOCKS_SHARE, _SHOCKS_WORK = 0.1, 0.5  # the most that following shocks may take: of the budget, and in all
+_LUCK = 10.0  # by which a run's error may undercut its forecast. The tables are made fine enough for that
 
 
 class Run:
     """A simulation, brought to the tolerance of the cycle time or to the end of its budget.
 
+    It begins with small populations, the *witnesses*, in which everything is noted. If they do not suffice, they are
+    cloned into larger ones, of which only the clock and the mean waits are noted.
+
     Attributes
     ----------
+    witnesses, witnessed
+        Their records, and what those show.
     records
-        Of the lanes.
-    found
-        What they show.
+        Of the largest populations. They may be the witnesses.
+    products
+        Simulated so far, in all.
     """
 
+    witnesses: list[Witness]
+    witnessed: RunEstimate
+    records: Sequence[Record]
+
     def __init__(self, line: Line, request: Request) -> None:
-        self.program = program = Program(line)
         self.request = request
-        self._shocks: Shocks | None = None
+        self.program = program = Program(line, max(request.tol, cost.expected_tol(line, request.budget) / _LUCK))
+        self._work, self.products = program.times.work, 0
+        self._shocks = Shocks(program, request.seed)
         self._shocks_work = min(_SHOCKS_SHARE * request.budget, _SHOCKS_WORK)
-        most = self._most_rounds(request.budget)
-        warm_up = min(SHORTEST_WARM_UP * (1 + 4 * program.depth // SHORTEST_WARM_UP), most // 4)
-        self._lanes = warm_lanes(program, request.seed, warm_up)
-        self._start(min(SHORTEST_BATCH, max((most - self._lanes[0].rounds) // BATCHES, 1)))
+        self._populations = [Population(program, request.seed, number) for number in range(REPLICATES)]
+        self._witness_round = program.work_per_round(self._populations[0].copies, traced=True)
+        self._grown: RunEstimate | None = None
+
+        most = self._affordable(request.budget, self._witness_round)
+        warm_up = max(min(SHORTEST_WARM_UP * (1 + 4 * program.depth // SHORTEST_WARM_UP), most // 4), program.depth)
+        self._skip(self._populations, warm_up)
+        self._start_witnesses(min(SHORTEST_BATCH, max((most - warm_up) // BATCHES, 1)))
         self.reach_tolerance()
+        share = WITNESS_SHARE * self.work / (REPLICATES * self._witness_round)
+        if self._grown:
+            self._lengthen(self.witnesses, share, request.budget)
 
     @property
     def work(self) -> float:
         """Spent so far."""
-        return LANES * self._lanes[0].rounds * self.program.work_per_round + (self._shocks.work if self._shocks else 0)
+        return self._work + self._shocks.work
+
+    @property
+    def found(self) -> RunEstimate:
+        """The sharpest estimate of each mean."""
+        if not self._grown or self._grown.error >= self.witnessed.error:
+            return self.witnessed
+        grown, small = self._grown, self.witnessed
+        waits = np.where(grown.wait_errors <= small.wait_errors, grown.waits, small.waits)
+        return replace(grown, waits=waits, wait_errors=np.minimum(grown.wait_errors, small.wait_errors))
+
+    @property
+    def coupling_time(self) -> float:
+        """The rounds in which the line forgets a shock. Infinite if it has not been seen to."""
+        return self._shocks.coupling_time
 
     def reach_tolerance(self) -> None:
         """Go on until the line has settled and the 95% interval of the cycle time is narrow enough."""
-        request = self.request
-        settling = affordable(self.program, min(_SETTLING_WORK, request.budget / 2))
         while True:
-            found, rounds = self.found, self.records[0].rounds
-            wanted = request.tol * found.cycle_time
-            if (not found.settled or found.lag > wanted) and self._lanes[0].rounds + 2 * rounds <= settling:
-                self._start(2 * rounds // BATCHES)
-                continue
-            if found.error <= max(wanted, 2 * found.rounding * (wanted < found.rounding)):
+            found, rounds = self._grown or self.witnessed, self.records[0].rounds
+            wanted = self.request.tol * found.cycle_time
+            if not self._grown and (not found.settled or found.lag > max(wanted, found.error)):
+                settling = min(_SETTLING_WORK, self.request.budget / 2)
+                if 2 * rounds <= self._affordable(settling, self._witness_round):
+                    self._start_witnesses(2 * rounds // BATCHES)
+                    continue
+            aim = wanted if wanted > found.floor else 2 * found.floor
+            if self.found.error <= aim:
                 return
-            excess = min(found.error / max(wanted, found.rounding, 1e-300), 1e100)
-            most = self._most_rounds(request.budget)
-            far_beyond = rounds * excess > most and rounds * excess**2 > _FAR_BEYOND * most
-            if not self._lengthen(excess, min(request.budget, HOPELESS_WORK) if far_beyond else request.budget):
+            excess = min((found.error - found.floor) / max(aim - found.floor, 1e-300), 1e100)
+            if not self._sharpen(found, excess):
                 return
 
     def improve(self, excess: float) -> bool:
-        """Go on for a figure whose error is `excess` times its aim, if that is in reach. Returns whether it has."""
-        work = min(FIGURE_WORK, self.request.budget)
-        if excess**2 * self.records[0].rounds > self._most_rounds(work):
-            work = min(FIGURE_WORK_ANYWAY, work)
-        return self._lengthen(excess, work)
+        """Go on for a witnessed figure whose error is `excess` times its aim. Returns whether that was in reach."""
+        needed = self.witnesses[0].rounds * min(excess**2, 1e100)
+        spent = REPLICATES * self._populations[0].rounds * self._witness_round
+        allowed = FIGURE_WORK if REPLICATES * needed * self._witness_round <= FIGURE_WORK else FIGURE_WORK_ANYWAY
+        rounds = min(needed, _GREATEST_GROWTH * self.witnesses[0].rounds)
+        return self._lengthen(self.witnesses, rounds, min(self.work + allowed - spent, self.request.budget))
 
-    def memory(self, rounds: int | None = None, warm_up: int | None = None) -> Memory:
-        """What ties may hide from the records, or from another stretch of so many rounds of each lane."""
-        line, first = self.program.line, self.records[0]
-        if line.is_constant and self.found.settled:  # nothing is left to happen
+    def memory(self, copies: int, rounds: int, warm_up: int) -> Memory:
+        """What ties may hide from so many copies of each replicate, run for so many rounds after this warm-up."""
+        line = self.program.line
+        if line.is_constant and self.witnessed.settled:  # nothing is left to happen
             return Memory(np.zeros(len(line)), np.zeros(len(line)), 0.0, 0.0, 0.0, 0.0)
-        self._shocks = self._shocks or Shocks(self.program, self.request.seed, self.found.cycle_time)
-        self._shocks.follow(max(first.rounds, rounds or 0), self._shocks_work)
-        return self._shocks.memory(rounds or first.rounds, warm_up or first.warm_up)
+        self._shocks.follow(rounds, self._shocks_work)
+        return self._shocks.memory(REPLICATES * copies, rounds, warm_up)
 
-    def _most_rounds(self, work: float) -> int:
-        """Of each lane, when the shocks have had their part of this work."""
-        return affordable(self.program, work - min(self._shocks_work, _SHOCKS_SHARE * work))
+    def memory_of(self, record: Record) -> Memory:
+        """What ties may hide from records like this one."""
+        return self.memory(record.population.copies, record.rounds, record.warm_up)
 
-    def _start(self, batch: int) -> None:
-        """New records, of the least number of batches. All that the lanes have run so far is their warm-up."""
-        centre = self._typical_gap() if self.request.wants_spread else None
-        self.records = [Record(lane, batch, centre) for lane in self._lanes]
-        self._extend(BATCHES * batch)
+    def _sharpen(self, found: RunEstimate, excess: float) -> bool:
+        """Grow or lengthen the populations, towards an error `excess` times less. Returns whether the work allowed any."""
+        first, budget = self.records[0], self.request.budget
+        coupling_time = self.coupling_time if found.settled else math.inf
 
-    def _typical_gap(self) -> float:
-        """The least of the lanes' paces so far, which is the one least touched by jams."""
-        clocks = [max(lane.state(pacer)[-1] for pacer in range(len(lane.elapsed))) for lane in self._lanes]
-        return float(min(clocks)) / (self._lanes[0].rounds * self.program.products)
+        def plan_within(work: float) -> growth.Plan:
+            return growth.plan(first, excess, coupling_time, self._left((1 - WITNESS_SHARE) * work))
 
-    def _lengthen(self, excess: float, work: float) -> bool:
-        """By whole batches, to what divides a sampling error by `excess`. Returns whether the work allowed any."""
-        first = self.records[0]
-        aim = first.rounds * min(excess**2 * 1.02, _GREATEST_GROWTH)
-        reach = math.ceil(aim / first.batch_at(aim)) * first.batch_at(aim)
-        reach = min(reach, self._most_rounds(work) - first.warm_up)
+        if self.work * excess > budget and plan_within(math.inf).work > _FAR_BEYOND * budget:
+            budget = min(budget, HOPELESS_WORK)
+        copies, forget, batch, _ = plan_within(budget)
+        if copies == first.population.copies:
+            rounds = first.rounds * min(excess**2 * 1.02, _GREATEST_GROWTH)
+            return self._lengthen(self.records, rounds, budget * (1 - WITNESS_SHARE * bool(self._grown)))
+
+        populations = run_all([partial(record.population.grown, copies) for record in self.records])
+        self._skip(populations, forget)
+        self.records = [Record(population, batch) for population in populations]
+        self._extend(self.records, BATCHES * batch)
+        return True
+
+    def _left(self, work: float) -> float:
+        """Of this much, when the shocks have had all that they may still take, and the answer has been summed up."""
+        shocks = 0.0 if self._shocks.finished else max(self._shocks_work - self._shocks.work, 0.0)
+        return max(work - self.work - shocks - cost.work_of_summing_up(len(self.program.line)), 0.0)
+
+    def _affordable(self, work: float, per_round: float) -> int:
+        """How many more rounds of every replicate leave the work within this."""
+        return int(min(self._left(work) / (REPLICATES * per_round), 2.0**60))
+
+    def _skip(self, populations: Sequence[Population], rounds: int) -> None:
+        work = self.program.work_per_round(populations[0].copies)
+        side_by_side([population.skip for population in populations], rounds, work)
+        self._work += REPLICATES * rounds * work
+        self.products += REPLICATES * rounds * populations[0].copies * self.program.products
+
+    def _start_witnesses(self, batch: int) -> None:
+        """New records, of the least number of batches. All that has been run so far is their warm-up."""
+        typical_gap = min(population.pace for population in self._populations) / self.program.products
+        self._shocks.cycle_time = typical_gap  # the least is the one least touched by jams
+        centre = typical_gap if self.request.wants_spread else None
+        self.records = self.witnesses = [Witness(population, batch, centre) for population in self._populations]
+        self._extend(self.witnesses, BATCHES * batch)
+
+    def _lengthen(self, records: Sequence[Record], rounds: float, work: float) -> bool:
+        """By whole batches, to so many rounds, as far as the work in all allows. Returns whether it allowed any."""
+        first = records[0]
+        reach = math.ceil(rounds / first.batch_at(rounds)) * first.batch_at(rounds)
+        reach = min(reach, first.rounds + self._affordable(work, first.work_per_round))
         further = reach - reach % first.batch_at(reach) - first.rounds
         if further > 0:
-            self._extend(further)
+            self._extend(records, further)
         return further > 0
 
-    def _extend(self, rounds: int) -> None:
-        side_by_side([record.extend for record in self.records], rounds, self.program.work_per_round)
-        self.found = estimate(self.records)
+    def _extend(self, records: Sequence[Record], rounds: int) -> None:
+        side_by_side([record.extend for record in records], rounds, records[0].work_per_round)
+        self._work += REPLICATES * rounds * records[0].work_per_round + cost.TIMINGS.look
+        self.products += REPLICATES * rounds * records[0].population.copies * self.program.products
+        if not self.program.line.is_constant:
+            self._shocks.follow(records[0].rounds, self._shocks_work)
+        if records is self.witnesses:
+            self.witnessed = estimate(records, self.coupling_time)
+        else:
+            self._grown = estimate(records, self.coupling_time)

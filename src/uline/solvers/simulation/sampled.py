@@ -14,7 +14,7 @@ from uline.solvers.simulation.intervals import UNSEEN, half_width
 
 AT_EVERY_TIME = 1.36 / 0.98  # Kolmogorov's 95% band, over the 95% interval at the median, where that is widest
 _CHECKED_AT = np.linspace(0, 1, 33)  # the quantiles at which the stretches are compared, on both sides of any atom
-_STRETCHES = 4  # per lane. They give 31 degrees of freedom, where the lanes alone give 7
+_STRETCHES = 4  # per replicate. They give 31 degrees of freedom, where the replicates alone give 7
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -66,17 +66,17 @@ def sampled(
     doubt: float,
     kept: int,
 ) -> Sampled:
-    """Pool the lanes' samples, each with its level of thinning. Only `kept` evenly spaced quantiles are stored.
+    """Pool the replicates' samples, each with its level of thinning. Only `kept` evenly spaced quantiles are stored.
 
-    In each [lane, batch], `chances` of the trials gave a value, and the others gave 0. `doubt` is what the
+    In each [replicate, batch], `chances` of the trials gave a value, and the others gave 0. `doubt` is what the
     probabilities may be off by for reasons that the sample cannot show.
     """
-    lanes = _thinned_alike(samples)
-    values, chance = np.sort(np.concatenate(lanes)), float(chances.mean())
+    replicates = _thinned_alike(samples)
+    values, chance = np.sort(np.concatenate(replicates)), float(chances.mean())
     if not len(values):
         return Sampled(np.zeros(1), 0.0, moments, noise, min(UNSEEN / trials + chance + doubt, 1.0), trials)
     unseen = UNSEEN * max(1 / trials, chance / len(values))
-    error = math.hypot(_band(lanes, chances, values, noise), unseen, doubt)
+    error = math.hypot(_band(replicates, chances, values, noise), unseen, doubt)
     if len(values) > kept:
         values = values[(2 * np.arange(kept) + 1) * len(values) // (2 * kept)]
         error += chance / (2 * kept)
@@ -92,20 +92,23 @@ def _thinned_alike(samples: Sequence[tuple[Array, int]]) -> list[Array]:
     return [values[generator.random(len(values)) < 2.0 ** (level - top)] for values, level in samples]
 
 
-def _band(lanes: Sequence[Array], chances: Array, pooled: Array, noise: float) -> float:
+def _band(replicates: Sequence[Array], chances: Array, pooled: Array, noise: float) -> float:
     """The half width of a 95% band for the probabilities at all times at once.
 
-    It is the widest interval from the stretches of the lanes, scaled up to hold at every time, or that from the whole
-    lanes if it is wider, as it is where stretches are correlated.
+    It is the widest interval from the stretches of the replicates, scaled up to hold at every time, or that from the whole
+    replicates if it is wider, as it is where stretches are correlated.
     """
     quantiles = pooled[(_CHECKED_AT * (len(pooled) - 1)).astype(int)]
     cuts = np.r_[-np.inf, quantiles - noise, quantiles + noise]
     overall = 1 - np.searchsorted(pooled, cuts, "right") / len(pooled)
-    tails = np.empty((len(lanes), _STRETCHES, len(cuts)))
-    for lane, sample in enumerate(lanes):
-        for place, part in enumerate(np.array_split(sample, _STRETCHES)):
-            tails[lane, place] = 1 - np.searchsorted(np.sort(part), cuts, "right") / len(part) if len(part) else overall
-    shares = np.column_stack([part.mean(axis=1) for part in np.array_split(chances, _STRETCHES, axis=1)])
+    tails = np.empty((len(replicates), _STRETCHES, len(cuts)))
+    for replicate, sample in enumerate(replicates):
+        length = len(sample) // _STRETCHES
+        parts = np.sort(sample[: _STRETCHES * length].reshape(_STRETCHES, length), axis=1)
+        reached = np.array([part.searchsorted(cuts, "right") for part in parts])
+        tails[replicate] = 1 - reached / length if length else overall
+    edges = chances.shape[1] * np.arange(_STRETCHES + 1) // _STRETCHES
+    shares = np.add.reduceat(chances, edges[:-1], axis=1) / np.diff(edges)
     probabilities = shares[:, :, None] * tails
     from_stretches = AT_EVERY_TIME * half_width(probabilities.reshape(-1, len(cuts))).max()
     return float(max(from_stretches, half_width(probabilities.mean(axis=1)).max()))

@@ -13,17 +13,18 @@ from uline.numerics.distributions import Accuracy, Distribution
 from uline.solvers.base import Request
 from uline.solvers.simulation import cost
 from uline.solvers.simulation.estimate import estimate
-from uline.solvers.simulation.intervals import UNSEEN, critical, half_width
-from uline.solvers.simulation.lane import Lane, affordable, side_by_side
-from uline.solvers.simulation.parameters import HOPELESS_WORK, LANES
-from uline.solvers.simulation.record import Record
+from uline.solvers.simulation.intervals import UNSEEN, half_width
+from uline.solvers.simulation.parameters import HOPELESS_WORK, REPLICATES
+from uline.solvers.simulation.population import Population, side_by_side
+from uline.solvers.simulation.record import Completions
 from uline.solvers.simulation.run import Run
 from uline.solvers.simulation.sampled import Sampled
 
 _CHANCE_TOL = 10.0  # the chances' error aimed at, in units of the tolerance
 _PILOT_TOL = 1e-2
-_FEWEST_SHIFTS = 16  # per lane. Where the budget buys fewer, the normal limit serves
+_FEWEST_SHIFTS = 4  # per copy. Where the budget buys fewer, the normal limit serves
 _LONGEST_COUNTED = 2**18  # products in a shift
+_COUNTED_AT_ONCE = 4096  # completions of a copy, so that the calls from Python cost little
 _SLACK = 1e-10  # a product that ends with the shift counts, whatever the rounding
 _KEPT = 2**13  # quantiles
 
@@ -34,22 +35,22 @@ def products_per_shift(line: Line, request: Request) -> Distribution:
         raise InputError("the line has no shift. Give the working time of a shift, such as shift = 27000.")
     budget = min(request.budget, HOPELESS_WORK)
     pilot = Run(line, Request(_PILOT_TOL, budget / 4, request.seed))
-    records, found, program = pilot.records, pilot.found, pilot.program
-    products = line.shift / found.cycle_time + 1
-    work = program.work_per_round + cost.work_of_counting(program.products)
-    most = int(0.75 * budget / (LANES * work))
+    first, found, program = pilot.witnesses[0], pilot.found, pilot.program
+    products, copies = line.shift / found.cycle_time + 1, first.population.copies
+    work = first.work_per_round + cost.work_of_counting(copies * program.products)
+    most = int(0.75 * budget / (REPLICATES * work))
     further = math.ceil((_FEWEST_SHIFTS + 1) * min(products, 2.0**60) / program.products)
-    if products > _LONGEST_COUNTED or further > max(most, records[0].rounds):
-        return _normal_limit(records, line.shift, affordable(program, 0.75 * budget), request.tol)
+    if products > _LONGEST_COUNTED or further > max(most, first.rounds):
+        return _normal_limit(pilot, line.shift, int(0.75 * budget / (REPLICATES * first.work_per_round)), request.tol)
 
-    counters = [ShiftCounter(record.lane, line.shift) for record in records]
-    rounds, further = 0, max(further, records[0].rounds)
+    counters = [ShiftCounter(witness.population, line.shift) for witness in pilot.witnesses]
+    rounds, further = 0, max(further, first.rounds)
     while True:
         side_by_side([counter.extend for counter in counters], further, work)
         rounds += further
-        if not all(counter.tally.any() for counter in counters):  # a lane ran far faster than the pilot run foretold
-            return _normal_limit(records, line.shift, 0, request.tol)
-        output = _counted(counters, LANES * rounds * program.products / products)
+        if not all(counter.tally.any() for counter in counters):  # a replicate ran far faster than the pilot foretold
+            return _normal_limit(pilot, line.shift, 0, request.tol)
+        output = _counted(counters, REPLICATES * copies * rounds * program.products / products)
         excess = min(output.error / (_CHANCE_TOL * request.tol), 2.0)
         further = min(math.ceil(rounds * max(excess**2 - 1, 0.25)), most - rounds)
         if excess <= 1 or further <= 0:
@@ -57,30 +58,34 @@ def products_per_shift(line: Line, request: Request) -> Distribution:
 
 
 class ShiftCounter:
-    """Counts one lane's shifts. They overlap: every completion starts one."""
+    """Counts the shifts of one population's copies. They overlap: every completion starts one."""
 
-    def __init__(self, lane: Lane, shift: float) -> None:
-        self.lane, self.shift = lane, shift
+    def __init__(self, population: Population, shift: float) -> None:
+        self.population, self.shift = population, shift
         self.tally = np.zeros(1)  # shifts, by their output
-        self._times = np.zeros(1)  # of the completions since the earliest shift that is still running began
+        self._completions = Completions(population)
+        self._times = [np.zeros(1)] * population.copies  # the completions since the earliest unfinished shift began
 
     def extend(self, rounds: int) -> None:
         gaps: list[Array] = []
         waiting = 0
-        for start, stop in self.lane.run(rounds):
-            gaps.append(self.lane.gaps(start, stop))
-            if (waiting := waiting + len(gaps[-1])) >= len(self._times):
+        for stretch in self.population.run(1, rounds, traced=True):
+            gaps.append(self._completions.gaps(stretch.trace.exits))
+            if (waiting := waiting + len(gaps[-1])) >= max(len(self._times[0]), _COUNTED_AT_ONCE):
                 self._count(gaps)
                 gaps, waiting = [], 0
-        self._count(gaps)
+        if gaps:
+            self._count(gaps)
 
     def _count(self, gaps: list[Array]) -> None:
-        times = np.concatenate([self._times, self._times[-1] + np.cumsum(np.concatenate([[], *gaps]))])
-        ends = np.searchsorted(times, times + (self.shift * (1 + _SLACK) + self.lane.noise), "right")
-        over = int(np.searchsorted(ends, len(times)))
-        tally = np.bincount(ends[:over] - np.arange(1, over + 1), minlength=len(self.tally)).astype(float)
-        tally[: len(self.tally)] += self.tally
-        self.tally, self._times = tally, times[over:] - times[over]
+        shift = self.shift * (1 + _SLACK) + self.population.noise
+        for copy, later in enumerate(np.cumsum(np.concatenate(gaps), axis=0).T):
+            times = np.concatenate([self._times[copy], self._times[copy][-1] + later])
+            ends = np.searchsorted(times, times + shift, "right")
+            over = int(np.searchsorted(ends, len(times)))
+            tally = np.bincount(ends[:over] - np.arange(1, over + 1), minlength=len(self.tally)).astype(float)
+            tally[: len(self.tally)] += self.tally
+            self.tally, self._times[copy] = tally, times[over:] - times[over]
 
 
 def _counted(counters: list[ShiftCounter], shifts: float) -> Sampled:
@@ -121,16 +126,15 @@ class _RoundedNormal(Distribution):
         return np.maximum(np.floor(self.centre - self.sd * ndtri(tails)), 0.0)
 
 
-def _normal_limit(records: list[Record], shift: float, most: int, tol: float) -> Distribution:
-    """n products take about n c ± σ √n, with σ² from the batches.
+def _normal_limit(pilot: Run, shift: float, most: int, tol: float) -> Distribution:
+    """n products take about n c ± σ √n, with σ² from the batches of single copies.
 
     The error is what the doubt about c and σ does to a chance, plus the first term of Edgeworth's series.
     """
-    first, program = records[0], records[0].lane.program
+    records, first, program = pilot.witnesses, pilot.witnesses[0], pilot.program
     while True:
-        found = estimate(records)
-        clock = program.parts[-1].events[-1]
-        lengths = np.concatenate([record.advances[: record.batches, clock] for record in records])
+        found = estimate(records, pilot.coupling_time)
+        lengths = np.concatenate([record.lengths[: record.batches] for record in records])  # [batch, copy]
         per_batch, products = first.batch * program.products, shift / found.cycle_time
         distances = (lengths - lengths.mean()) / found.cycle_time * math.sqrt(products / per_batch)
         sd = max(float(distances.std(ddof=1)), 1e-15 * products)
@@ -142,11 +146,11 @@ def _normal_limit(records: list[Record], shift: float, most: int, tol: float) ->
             replace(output, centre=output.centre + sign * doubt).sf(middle) - output.sf(middle) for sign in (-1, 1)
         ]
         skew = abs(np.mean((distances / sd) ** 3)) * math.sqrt(per_batch / products)
-        sd_doubt = critical(len(lengths) - 1) * float(np.std((distances / sd) ** 2)) / (2 * math.sqrt(len(lengths)))
+        sd_doubt = float(half_width(np.mean((distances / sd) ** 2, axis=1))) / 2
         error = math.hypot(np.abs(moved).max(), 0.25 * sd_doubt) + skew / 15
         further = min(first.rounds, most)
         further -= (first.rounds + further) % first.batch_at(first.rounds + further)
-        if error <= _CHANCE_TOL * tol or further <= 0 or found.error <= 2 * found.rounding:
+        if error <= _CHANCE_TOL * tol or further <= 0 or found.error <= 2 * found.floor:
             return replace(output, error=min(float(error), 1.0))
-        side_by_side([record.extend for record in records], further, program.work_per_round)
+        side_by_side([record.extend for record in records], further, first.work_per_round)
         most -= further

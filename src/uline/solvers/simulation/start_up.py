@@ -1,25 +1,31 @@
-"""The first cycles after start-up: many replications at once, one to each cell of an array."""
+"""The first cycles after start-up, from independent populations that all begin at time 0.
+
+A lap is the sum of its waits, operations and walks. The means of the last two are known, so only the waits are sampled.
+"""
 
 import math
-from collections import defaultdict, deque
-from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from uline.errors import LimitError
-from uline.model import Arc, Line, event_graph
-from uline.model.laws import Law
+from uline.model import Line
 from uline.numerics.arrays import Array
+from uline.numerics.simd import WIDTH
 from uline.runtime import memory, progress
+from uline.runtime.threads import run_all
 from uline.solvers.base import Laps, Request
-from uline.solvers.simulation import jams
-from uline.solvers.simulation.cost import start_up_overhead, work_per_product
+from uline.solvers.simulation import cost, jams
 from uline.solvers.simulation.intervals import UNSEEN, critical
-from uline.solvers.simulation.parameters import HOPELESS_WORK
-from uline.solvers.simulation.program import OPERATION, PROCESSING, WALK, generator
+from uline.solvers.simulation.parameters import HOPELESS_WORK, REPLICATES
+from uline.solvers.simulation.population import Population
+from uline.solvers.simulation.program import Program
+from uline.solvers.simulation.times import OPERATION, PROCESSING, WALK
 
-_FEWEST, _MOST_AT_ONCE = 64, 8192  # replications
-_CELLS = 2**22  # of the past that the replications run at once may hold
+_FEWEST_REPLICATES = 64  # an interval for all cycles at once reaches far into the tails of Student's t
+_FIRST_COPIES, _MOST_COPIES = 128, 2**14
+_GROWTH = 8  # of the copies, when the present ones would need at least so many times their work again
+_WORK_AT_A_TIME = 0.05  # the most for one replicate, so that Ctrl-C is heard
 
 
 def first_cycles(line: Line, cycles: int, request: Request) -> Laps:
@@ -27,111 +33,94 @@ def first_cycles(line: Line, cycles: int, request: Request) -> Laps:
 
     The error holds for all the cycles at once with 95% confidence.
     """
-    overhead, work = start_up_overhead(line, cycles), cycles * work_per_product(line)
-    if overhead + _FEWEST * work > request.budget or not memory.fits(16 * cycles * (len(line) + 4)):
+    least_work = REPLICATES * cycles * WIDTH * cost.work_per_product(line)
+    if least_work > request.budget or not memory.fits(8 * (REPLICATES + 2) * cycles * (len(line) + 4)):
         raise LimitError(f"{cycles:,} cycles of {len(line):,} machines are too many to simulate. Ask for fewer cycles.")
-    start_up = _StartUp(line, request.seed)
-    fitting = min(_MOST_AT_ONCE, _CELLS // sum(start_up.depths), (request.budget - overhead) / work)
-    size = _FEWEST if line.is_constant else max(int(fitting), _FEWEST)
-    step = overhead + size * work
+    program = Program(line, max(request.tol, cost.expected_tol(line, request.budget / cycles)))
+    work, copies = program.times.work, WIDTH if line.is_constant else _FIRST_COPIES
+    while copies > WIDTH and _work_of_one(program, cycles, copies) > min(request.budget / _FEWEST_REPLICATES, _WORK_AT_A_TIME):
+        copies //= 2
 
-    centres, sums, waits = np.zeros(cycles), np.zeros((cycles, 2)), np.zeros((cycles, len(line)))
-    steps = 0
+    start_ups, budget = _StartUps(program, cycles, copies, request.seed), request.budget
     while True:
-        for cycle, (lengths, mean_waits) in zip(range(cycles), start_up.cycles(size), strict=False):
-            progress.report("simulating start-ups", cycle / cycles)
-            if not steps:
-                centres[cycle] = lengths[0]
-            distances = lengths - centres[cycle]
-            sums[cycle] += distances.mean(), (distances * distances).mean()
-            waits[cycle] += mean_waits
-        steps += 1
-        shifts, squares = sums.T / steps
-        means, count = centres + shifts, steps * size
-        sampling = critical(count - 1, cycles) * math.sqrt(max((squares - shifts**2).max(), 0) / (count - 1))
-        unseen = math.sqrt(UNSEEN * start_up.hidden_variance / count)  # a rare long time may have missed a cycle
-        of_jams = jams.doubt(list(start_up.jams.values()), line, float(means.max()), count).time
-        error = max(sampling, unseen) + of_jams + float(np.finfo(float).eps * len(line) * line.workers * means.sum())
-        wanted = request.tol * float(means.max())
-        in_reach = math.sqrt(steps * step / request.budget) * error <= wanted
-        limit = request.budget if in_reach else min(request.budget, HOPELESS_WORK)
-        if error <= wanted or line.is_constant or (steps + 1) * step > limit:
-            return Laps("statistical", means, np.maximum(waits / steps, 0), error, steps * step)
+        start_ups.add(REPLICATES)
+        work += REPLICATES * start_ups.work_of_one
+        is_last = work + REPLICATES * start_ups.work_of_one > budget or line.is_constant
+        if start_ups.count < _FEWEST_REPLICATES and not is_last:
+            continue
+        laps = start_ups.laps(work)
+        excess = min(laps.error / max(request.tol * float(laps.cycle_time.max()), 1e-300), 1e100)
+        if excess <= 1 or is_last:
+            return laps
+        if work * excess**2 > request.budget:
+            budget = min(request.budget, HOPELESS_WORK)
+        larger = _work_of_one(program, cycles, more := _GROWTH * start_ups.copies)
+        is_affordable = larger <= min((budget - work) / _FEWEST_REPLICATES, _WORK_AT_A_TIME)
+        if excess**2 * start_ups.count >= _GROWTH * _FEWEST_REPLICATES and more <= _MOST_COPIES and is_affordable:
+            start_ups = _StartUps(program, cycles, more, request.seed)
 
 
-class _StartUp:
-    """The event graph's recursion from time 0.
+def _work_of_one(program: Program, cycles: int, copies: int) -> float:
+    return cost.TIMINGS.replicate + -(-cycles // program.products) * program.work_per_round(copies)
 
-    Attributes
-    ----------
-    jams
-        By event and kind of time: those that are replaced by their expectation. That takes a lone worker, whom a jam
-        delays in the very cycle in which it is drawn.
-    hidden_variance
-        Of the times whose long draws a cycle may lack. Any one time may be to blame, and all that jam together.
-    """
 
-    def __init__(self, line: Line, seed: int) -> None:
-        self.line, self.graph = line, event_graph(line, spread=True)
-        self.arcs_into: dict[int, list[Arc]] = defaultdict(list)
-        self.depths = [1] * len(self.graph.events)
-        for arc in self.graph.arcs:
-            self.arcs_into[arc.target].append(arc)
-            self.depths[arc.source] = max(self.depths[arc.source], arc.lag + 1)
-        times = [(machine, kind, law) for machine, laws in enumerate(line.stations) for kind, law in enumerate(laws)]
-        self.generators = {(k, kind): generator(seed, 0, k, kind) for k, kind, law in times if not law.is_constant}
+class _StartUps:
+    """The sums over some replicates, each of so many copies."""
 
-        self._surplus: dict[int, Array] = {}  # of the current event, by kind of time
-        beyond = jams.threshold(line)
-        worked = [station.worked_at(max(line.factors)) for station in line.stations]
-        laws = {(k, kind): worked[k][kind] for k, kind in self.generators}
-        jamming = {time: jam for time, law in laws.items() if (jam := jams.jam_of(law, beyond))}
-        self.jams = jamming if line.workers == 1 else {}
-        calm = [jamming[time].calm_variance if time in jamming else law.var for time, law in laws.items()]
-        self.hidden_variance = max(calm, default=0.0) + sum(laws[time].var for time in jamming if not self.jams)
+    def __init__(self, program: Program, cycles: int, copies: int, seed: int) -> None:
+        self.program, self.cycles, self.copies, self.seed = program, cycles, copies, seed
+        self.count, self.work_of_one = 0, _work_of_one(program, cycles, copies)
+        line = program.line
+        self._tour = list(next(zone for zone in line.zones if len(line) - 1 in zone))
+        self._sharing = line.workers // len(line.zones)
+        self._waits = np.zeros((cycles, len(line)))
+        self._centres, self._squares = np.zeros((2, cycles))  # the first replicate's waits in a lap; Σ distance²
 
-    def cycles(self, size: int) -> Iterator[tuple[Array, Array]]:
-        """For each cycle: its length in each of `size` new replications, and the mean wait at each machine."""
-        machines, nothing = len(self.line), np.zeros(size)
-        ends = [deque[Array](maxlen=depth) for depth in self.depths]  # the latest first
-        walked = [deque[Array](maxlen=depth) for depth in self.depths]  # the ends, plus the walks that follow
-        walks = {arc.source: arc.time for arc in self.graph.arcs if arc.kind == "worker"}
-        tour = {*next(zone for zone in self.line.zones if machines - 1 in zone)}
-        sharing = self.line.workers // len(self.line.zones)
-        lap, waits = nothing, np.zeros(machines)
-        while True:
-            for event, (machine, _, operation) in enumerate(self.graph.events):
-                times = []
-                self._surplus.clear()
-                for source, _, time, lag, kind in self.arcs_into[event]:
-                    past = walked if kind == "worker" or machine is None else ends
-                    back = lag - (source >= event)  # later events have not had this round yet
-                    if back >= len(past[source]):
-                        times.append(nothing)
-                    elif kind == "machine":
-                        times.append(past[source][back] + self._draw(time, event, PROCESSING, size))
-                    else:
-                        times.append(past[source][back])
-                begin = np.maximum.reduce(times)
-                if machine is None:
-                    ends[event].appendleft(begin)
-                    continue
-                waits[machine] = (begin - times[0]).mean()
-                ends[event].appendleft(end := begin + self._draw(operation, event, OPERATION, size))
-                walked[event].appendleft(end + self._draw(walks[event], event, WALK, size))
-                if PROCESSING in self._surplus:
-                    waits[machine] -= self._surplus[PROCESSING].mean()
-                if machine in tour:
-                    lap = lap + (walked[event][0] - times[0]) - sum(self._surplus.values())
-                if machine == machines - 1:
-                    yield lap / sharing, waits
-                    lap = nothing
+    def add(self, count: int) -> None:
+        """So many more replicates."""
+        progress.report("simulating start-ups")
+        for waits in run_all([partial(self._replicate, self.count + place) for place in range(count)]):
+            in_laps = waits[:, self._tour].sum(axis=1)
+            self._centres = self._centres if self.count else in_laps
+            self._squares += (in_laps - self._centres) ** 2
+            self._waits += waits
+            self.count += 1
 
-    def _draw(self, law: Law, event: int, kind: int, size: int) -> Array | float:
-        """So many draws. For a time in `jams`, note by how much their jams exceed the expectation."""
-        if law.is_constant:
-            return law.mean
-        draws = law.sample(size, self.generators[event % len(self.line), kind])
-        if jam := self.jams.get((event, kind)):
-            self._surplus[kind] = np.where(draws > jam.threshold, draws, 0.0) - jam.moments[1]
-        return draws
+    def laps(self, work: float) -> Laps:
+        """What the replicates show."""
+        program, line, times = self.program, self.program.line, self.program.times
+        waits = self._waits / self.count
+        in_laps = waits[:, self._tour].sum(axis=1)
+        variances = np.maximum(self._squares / self.count - (in_laps - self._centres) ** 2, 0) / (self.count - 1)
+        sampling = critical(self.count - 1, self.cycles) * math.sqrt(variances.max()) / self._sharing
+
+        events = np.add.outer(len(line) * np.arange(program.products), self._tour).tolist()
+        handwork = [math.fsum(times.mean(event, kind) for event in lap for kind in (OPERATION, WALK)) for lap in events]
+        means = (in_laps + np.resize(handwork, self.cycles)) / self._sharing
+
+        # A rare long time may have missed a cycle. So may a jam, unless a lone worker's cycle was corrected for it.
+        runs, jamming = self.count * self.copies, list(times.jams.values())
+        seen = times.tails.seen(runs)
+        lacking = seen.lacking_in_all + (line.workers > 1) * sum(jam.moments[2] for jam in jamming)
+        unseen = math.hypot(seen.surprises.max(initial=0.0) * UNSEEN / runs, math.sqrt(UNSEEN * lacking / runs))
+        of_jams = jams.doubt(jamming, line, float(means.max()), runs).time
+        rounding = float(np.finfo(float).eps * len(line) * line.workers * means.sum())
+        error = math.hypot(sampling, unseen) + of_jams + times.table_error + rounding
+        return Laps("statistical", means, np.maximum(waits, 0), error, work)
+
+    def _replicate(self, number: int) -> Array:
+        """[cycle, machine]: the mean waits of one population.
+
+        A jam delays a lone worker in the very cycle in which it is drawn, so its expectation takes its place.
+        """
+        program, line = self.program, self.program.line
+        population = Population(program, self.seed, number, self.copies)
+        pieces = [(each.waits[:, program.visits], each.jams) for each in population.run(-(-self.cycles // program.products), 1)]
+        waits, surplus = (np.concatenate(column) for column in zip(*pieces, strict=True))
+        waits = waits.reshape(-1, len(line))[: self.cycles]
+        for index, row in enumerate(program.times.jams):
+            time = program.times.random[row]
+            if line.workers == 1 and time.kind == PROCESSING:
+                first = line.machines[time.machine].count  # until then the machine holds a finished piece
+                waits[first:, time.machine] -= surplus[first:, index, 1]
+        return np.asarray(waits / self.copies)

@@ -27,13 +27,13 @@ def misjudged_shares(paces: Array, errors: Array, unseen: float, starved: Array,
     return np.maximum.accumulate(np.r_[0.0, shares])  # what starves a part starves those after it
 
 
-def usual_steps(batch_paces: Array, batch: int, usual_deviation: float) -> Array:
-    """[part after the first]: the `step` above, from the paces [lane, batch, part] in batches of so many rounds.
+def usual_steps(batch_paces: Array, rounds: int, usual_deviation: float) -> Array:
+    """[part after the first]: the `step` above, from the paces [replicate, batch, part] over so many rounds of copies.
 
-    It is the sd of a round's gain. Rare long times can make that far more than a usual gain, so it is at most the
-    `usual_deviation` of any time.
+    It is the sd of a round's gain, or less as far as the lattice evens that out. Rare long times can make it far more
+    than a usual gain, so it is at most the `usual_deviation` of any time.
     """
     paces = batch_paces.reshape(-1, batch_paces.shape[-1])
     means = paces.mean(axis=0)
     suppliers = [int(means[:part].argmax()) for part in range(1, len(means))]
-    return np.minimum((paces[:, 1:] - paces[:, suppliers]).std(axis=0) * batch**0.5, usual_deviation)
+    return np.minimum((paces[:, 1:] - paces[:, suppliers]).std(axis=0) * rounds**0.5, usual_deviation)

@@ -1,17 +1,20 @@
 """The long run: the cycle time to its tolerance, then the waits and the gap as far as a little more work takes them."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from uline.errors import LimitError
 from uline.model import Line
+from uline.numerics.arrays import Array
 from uline.numerics.distributions import Distribution
 from uline.solvers.base import Request, Solution
-from uline.solvers.simulation.estimate import RunEstimate
-from uline.solvers.simulation.parameters import FIGURE_TOL, FINEST_AIM, LANES, SAMPLED_WAITS
-from uline.solvers.simulation.record import WAIT_COUNT
+from uline.solvers.simulation import cost
+from uline.solvers.simulation.estimate import RunEstimate, placed_jams
+from uline.solvers.simulation.parameters import FIGURE_TOL, FINEST_AIM, REPLICATES, SAMPLED_WAITS
+from uline.solvers.simulation.record import CAUSES, WAIT_COUNT, WAIT_SQUARES
 from uline.solvers.simulation.run import Run
 from uline.solvers.simulation.sampled import sampled
 from uline.solvers.simulation.spread import spread
@@ -19,7 +22,7 @@ from uline.solvers.simulation.spread import spread
 _KEPT_WAITS = 2**11  # quantiles
 _LEAST_SD = 0.01  # of the cycle time. A smaller sd needs no smaller error than one of this size
 # While two machines tie, each round's roundoff may move the wait between them the same way. A round adds a few
-# thousandths of a lane's noise, and a tie may last ten coupling times.
+# thousandths of the noise, and a tie may last ten coupling times.
 _DRIFT = 0.03
 _MOST_DRIFT = 1e-5  # of the cycle time, so that no chance of a smooth wait moves visibly
 _OVERSHOOT = 1.1  # of the growth that an error calls for, so that one more look is mostly the last
@@ -36,7 +39,7 @@ def solution(run: Run) -> Solution:
     The gap comes last and changes nothing else, so that a seed gives one cycle time whatever is asked for.
     """
     aim = max(FIGURE_TOL * run.request.tol, FINEST_AIM)
-    chance_aim = aim * math.sqrt(SAMPLED_WAITS / run.records[0].waits.values.shape[1])  # long lines keep fewer waits
+    chance_aim = aim * math.sqrt(SAMPLED_WAITS / run.witnesses[0].sampled_waits.room)  # long lines keep fewer waits
     while True:
         answer = _with_waits(run)
         chance_error = max(wait.error for wait in answer.waits or ())
@@ -46,50 +49,68 @@ def solution(run: Run) -> Solution:
         run.reach_tolerance()
 
     while run.request.wants_spread:
-        gap, sd_error = spread(run.records, run.found, run.memory(), answer.cycle_time)
+        gap, sd_error = spread(run, answer.cycle_time)
         answer = replace(answer, cycle_time_sd=gap.std(), gap=gap, sd_error=sd_error)
         excess = max(sd_error / max(gap.std(), _LEAST_SD * answer.cycle_time), gap.error) / aim
         if excess <= 1 or not run.improve(_OVERSHOOT * excess):
             break
-    return replace(answer, work=run.work)
+    return replace(answer, work=run.work + cost.work_of_summing_up(len(run.program.line)))
 
 
 def _with_waits(run: Run) -> Solution:
     program, found, first = run.program, run.found, run.records[0]
-    products = LANES * first.rounds * program.products
+    products = REPLICATES * first.batches * first.per_batch
     if found.cycle_time <= 0 or not any(record.advances.any() for record in run.records):
         raise LimitError(f"times above 0 are so rare in this line that {products:,} simulated products took no time.")
-    memory = run.memory()
+    causes, variances = _causes_and_variances(run)
+    copies = REPLICATES * first.population.copies
     return Solution(
         accuracy="statistical",
         cycle_time=found.cycle_time,
         error=found.error,
         mean_waits=tuple(found.waits.tolist()),
-        wait_errors=tuple(np.hypot(found.wait_errors, memory.waits).tolist()),
-        waits=tuple(_wait(run, memory.rounds, *pair) for pair in enumerate(memory.wait_chances + found.misjudged)),
-        wait_causes=tuple(map(tuple, found.causes.tolist())),
+        wait_errors=tuple(np.hypot(found.wait_errors, run.memory_of(first).waits).tolist()),
+        waits=tuple(_distributions(run, found.waits, variances)),
+        wait_causes=tuple(map(tuple, (causes * found.waits[:, None]).tolist())),
         periods=None if program.line.is_closed else tuple(program.by_machine(found.periods)),
-        counts={"products": products, "warm_up": LANES * first.warm_up * program.products},
+        counts={"products": products, "warm_up": run.products - products, "copies": copies},
         shortfall=_shortfall(found, run.request, products),
     )
+
+
+def _causes_and_variances(run: Run) -> tuple[Array, Array]:
+    """Each cause's share of a machine's waits, [machine, cause], and the variance of those waits.
+
+    A wait that no witness has seen is put down to the machine.
+    """
+    first = run.witnesses[0]
+    totals = np.mean([witness.causes[: witness.batches] for witness in run.witnesses], axis=(0, 1))
+    totals[:, [0, WAIT_SQUARES]] -= placed_jams(run.witnesses).mean(axis=(0, 1))[:, 1:]
+    totals = np.maximum(totals / first.per_batch, 0.0)
+    means = totals[:, CAUSES].sum(axis=1, keepdims=True)
+    shares = np.divide(totals[:, CAUSES], means, out=np.eye(1, 3).repeat(len(means), axis=0), where=means > 0)
+    return shares, np.maximum(totals[:, WAIT_SQUARES] - means[:, 0] ** 2, 0.0)
+
+
+def _distributions(run: Run, means: Array, variances: Array) -> Iterator[Distribution]:
+    witnesses, first = run.witnesses, run.witnesses[0]
+    memory = run.memory_of(first)
+    doubts = memory.wait_chances + run.witnessed.misjudged
+    chances = np.stack([witness.causes[: witness.batches, :, WAIT_COUNT] for witness in witnesses]) / first.per_batch
+    trials = REPLICATES * first.batches * first.per_batch
+    noise = max(witness.population.noise for witness in witnesses)
+    noise += min(_DRIFT * memory.rounds * noise, _MOST_DRIFT * run.witnessed.cycle_time)
+    for machine, moments in enumerate(zip(means.tolist(), variances.tolist(), strict=True)):
+        samples = [witness.sampled_waits.of(machine) for witness in witnesses]
+        yield sampled(samples, chances[:, :, machine], trials, moments, noise, float(doubts[machine]), _KEPT_WAITS)
 
 
 def _shortfall(found: RunEstimate, request: Request, products: int) -> str | None:
     excess = found.error / (request.tol * found.cycle_time)
     if excess <= 1:
         return None
-    if found.rounding > request.tol * found.cycle_time:
-        return f"simulation cannot go below a tol of {found.rounding / found.cycle_time:.0e}, because of rounding"
+    if found.error <= 2 * found.floor:
+        return f"simulation cannot go below a tol of {found.floor / found.cycle_time:.0e}, because of rounding"
     if not found.settled:
         return f"the line had not settled after {products:,} simulated products, which used up the work allowed"
     return f"simulation would take about {products * excess**2:.1e} products, and the work allowed bought {products:,}"
-
-
-def _wait(run: Run, coupling_time: float, machine: int, doubt: float) -> Distribution:
-    records, per_batch = run.records, run.records[0].batch * run.program.products
-    chances = np.array([record.totals[: record.batches, machine, WAIT_COUNT] for record in records]) / per_batch
-    samples = [record.waits.of(machine) for record in records]
-    moments = float(run.found.waits[machine]), float(run.found.wait_variances[machine])
-    noise = max(record.noise for record in records)
-    noise += min(_DRIFT * coupling_time * noise, _MOST_DRIFT * run.found.cycle_time)
-    return sampled(samples, chances, chances.size * per_batch, moments, noise, float(doubt), _KEPT_WAITS)
