@@ -32,7 +32,7 @@ from uline.runtime.threads import limited_to
 from uline.solvers.base import Figure, Request
 from uline.solvers.methods import SOLVERS
 
-TOLS = {"bounded": (1e-10, 1e-4), "estimated": (1e-4, 1e-8), "statistical": (1e-3, 3e-4)}
+TOLS = {"bounded": (1e-10, 1e-4), "estimated": (1e-4, 1e-8), "statistical": (1e-3, 3e-5)}
 LINES = 16  # for each method, evenly spaced in the logarithm of its offer
 MOST_WORK = {False: 0.4, True: 4.0}  # of the offer for one of them, without and with --full
 STEP = 1e-6  # by which a coefficient is raised: too little to change any decision

@@ -24,16 +24,14 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
         return numba.njit(**options)(function)
 
 
-def routine(function: Callable[..., Any] | None = None, *, inline: bool = True) -> Any:
-    """Compile a function that only kernels call, and that makes no arrays. It is cached as a part of them.
+def routine(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call, and that makes no arrays. It is inlined, and cached with them.
 
     It counts no references. Those are atomic operations, which threads that share an array would queue for. The kernel
     that calls it should not either: give that ``_nrt=False``.
     """
-    if function is None:
-        return lambda later: routine(later, inline=inline)
     wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(error_model="numpy", forceinline=inline, _nrt=False, **wrappers)(function)
+    return numba.njit(error_model="numpy", forceinline=True, _nrt=False, **wrappers)(function)
 
 
 class _Announcer(event.Listener):

@@ -12,33 +12,33 @@ _WITNESS_COPIES = 8  # one vector. Its width is not imported, since an offer mus
 class Timings(NamedTuple):
     """What one operation takes."""
 
-    draw: float = 0.9e-9  # of one random term from its table
+    draw: float = 1.1e-9  # of one random term from its table
     sampled_draw: float = 25e-9  # of one that has no table, for each level of its nesting
-    step: float = 0.4e-9  # of the recursion
-    loop: float = 10e-9  # setting up either, for a block of copies
-    traced_visit: float = 3e-9  # noting a wait's length and cause
+    step: float = 0.48e-9  # of the recursion
+    loop: float = 13e-9  # setting up either, for a block of copies
+    traced_visit: float = 3.1e-9  # noting a wait's length and cause
     table: float = 3e-4  # of one law, apart from its pieces
     piece: float = 2e-6
-    look: float = 1e-3  # at the records, with their regression
+    look: float = 3e-3  # at the records, with their regression
     wait: float = 1e-3  # summing up a machine's waits
-    slope_step: float = 6e-9  # finding a step's critical operand
-    slope: float = 0.15e-9  # carrying one slope through it
-    replicate: float = 2e-4  # of a start-up, however few its copies: the calls from Python
-    counted_product: float = 40e-9  # counting a product into the shifts that hold it
+    slope_step: float = 16e-9  # finding a step's critical operand
+    slope: float = 0.16e-9  # carrying one slope through it
+    replicate: float = 3e-4  # of a start-up, however few its copies: the calls from Python
+    counted_product: float = 60e-9  # counting a product into the shifts that hold it
 
 
 class Forecast(NamedTuple):
     """Plain sampling would take P = (2σ / (c tol))² products. Beyond `plain_products`, the lattice takes P^0.8."""
 
-    setup: float = 1e-2
-    setup_a_machine: float = 2e-3
-    variance_left: float = 0.1  # σ² over the variance of a machine's three times, once control variates have acted
+    setup: float = 1.2e-2
+    setup_a_machine: float = 2.7e-3
+    variance_left: float = 0.11  # σ² over the variance of a machine's three times, once control variates have acted
     plain_products: float = 1e5
 
 
 TIMINGS = Timings()
 FORECAST = Forecast()
-LATTICE_POWER = 1.25  # N copies have the variance of N^this independent ones. 1.15 with jams to 1.5 on factory cells
+LATTICE_POWER = 1.25  # N copies have the variance of N^this independent ones. From 1.1 to 1.4 on factory cells
 
 
 def work_of_round(draws: int, sampled: int, steps: int, traced_visits: int, copies: int) -> float:

@@ -72,7 +72,7 @@ class Block(NamedTuple):
     cells: NDArray[np.int32]
 
 
-@routine(inline=False)
+@routine
 def draw_round(
     terms: Terms, points: Points, block: Block, first_copy: int, n: int, step: int, power: np.uint64, sums: Array, at: int
 ) -> None:

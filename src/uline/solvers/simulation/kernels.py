@@ -86,7 +86,29 @@ def advance(
 
     The columns of `sums` are, in turn: each step's end after the batch (in the first row, before any); each step's
     wait; each random time's draws; each jam's powers; and with a trace, each machine's waits.
+
+    A trace and paths need blocks of one vector. For those the compiler is told the width, and drops the loops over it.
     """
+    if block.width == WIDTH:
+        narrow = Block(WIDTH, block.times, block.distances, block.cells)
+        _advance(graph, terms, points, narrow, ends, first_round, batch, sums, trace, paths)
+    else:
+        _advance(graph, terms, points, block, ends, first_round, batch, sums, trace, paths)
+
+
+@routine
+def _advance(
+    graph: Graph,
+    terms: Terms,
+    points: Points,
+    block: Block,
+    ends: Array,
+    first_round: int,
+    batch: int,
+    sums: Array,
+    trace: Trace,
+    paths: Paths,
+) -> None:
     steps, stride = len(graph.steps), sums.shape[1] * WIDTH
     of_waits, of_draws = WIDTH * steps, 2 * WIDTH * steps
     of_jams = of_draws + WIDTH * graph.varying
@@ -103,9 +125,9 @@ def advance(
                 power *= points.per_round
                 _recur(graph, block, own, n, sums, at + of_waits)
                 _add_jams(graph, block, sums, at + of_jams)
-                if len(trace.exits):
+                if block.width == WIDTH and len(trace.exits):
                     _note_visits(graph, block, own, n, trace, step, first_copy, sums, at + of_trace)
-                if paths.steps:
+                if block.width == WIDTH and paths.steps:
                     _carry_slopes(graph, block, own, n, paths)
             _add_ends(graph, block, own, first_round + row * batch - 1, sums, at)
 
@@ -192,33 +214,31 @@ def _note_visits(
 
     A worker waits for another until their turn has come, then for the machine until it has finished, then for a piece.
     """
-    width, times, visits = block.width, block.times, graph.visits
+    times, visits = block.times, graph.visits
     machines, length, copies = trace.waits.shape
     product, machine = step * (len(visits) // machines), 0
     for visit in range(len(visits)):
-        walker, walk, walk_mask = _operand(graph, visits, visit, 0, n, width)
-        loaded, run, run_mask = _operand(graph, visits, visit, 1, n, width)
-        supplier, gate = _cell(visits, visit, 2, n) * width, _cell(visits, visit, 3, n) * width
+        walker, walk, _ = _operand(graph, visits, visit, 0, n, WIDTH)
+        loaded, run, _ = _operand(graph, visits, visit, 1, n, WIDTH)
+        supplier, gate = _cell(visits, visit, 2, n) * WIDTH, _cell(visits, visit, 3, n) * WIDTH
+        arrival = load(ends, walker) + load(times, walk)
+        turn = maximum(arrival, maximum(load(ends, loaded), load(ends, gate)))
+        finished = maximum(turn, load(ends, loaded) + load(times, run))
+        begin = maximum(finished, load(ends, supplier))
+        noise = maximum(splat(trace.noise), splat(ROUNDING) * begin)  # the latter after a jam
+        is_real = if_above(begin - arrival, noise, splat(1.0))
+        wait = is_real * (begin - arrival)
+
         column = at + WIDTH * WAIT_COLUMNS * machine
-        for w in range(0, width, WIDTH):
-            arrival = load(ends, walker + w) + load(times, walk + (w & walk_mask))
-            turn = maximum(arrival, maximum(load(ends, loaded + w), load(ends, gate + w)))
-            finished = maximum(turn, load(ends, loaded + w) + load(times, run + (w & run_mask)))
-            begin = maximum(finished, load(ends, supplier + w))
-            noise = maximum(splat(trace.noise), splat(ROUNDING) * begin)  # the latter after a jam
-            is_real = if_above(begin - arrival, noise, splat(1.0))
-            wait = is_real * (begin - arrival)
-            _add(sums, column, is_real * (finished - turn))
-            _add(sums, column + WIDTH, is_real * (begin - finished))
-            _add(sums, column + 2 * WIDTH, is_real * (turn - arrival))
-            _add(sums, column + 3 * WIDTH, is_real)
-            _add(sums, column + 4 * WIDTH, wait * wait)
-            store(trace.waits, (machine * length + product) * copies + first_copy + w, wait)
+        _add(sums, column, is_real * (finished - turn))
+        _add(sums, column + WIDTH, is_real * (begin - finished))
+        _add(sums, column + 2 * WIDTH, is_real * (turn - arrival))
+        _add(sums, column + 3 * WIDTH, is_real)
+        _add(sums, column + 4 * WIDTH, wait * wait)
+        store(trace.waits, (machine * length + product) * copies + first_copy, wait)
         machine += 1
         if machine == machines:
-            end = _cell(visits, visit, 4, n) * width
-            for w in range(0, width, WIDTH):
-                store(trace.exits, product * copies + first_copy + w, load(ends, end + w))
+            store(trace.exits, product * copies + first_copy, load(ends, _cell(visits, visit, 4, n) * WIDTH))
             product, machine = product + 1, 0
 
 

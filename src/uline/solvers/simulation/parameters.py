@@ -11,7 +11,7 @@ GROUP_LENGTH = 2.0  # coupling times
 FEWEST_GROUPS = 4  # per replicate, which leaves 31 degrees of freedom
 
 BLOCK_WIDTH = 256  # copies run together. At 64 the loops' set-up costs a quarter more; at 512 a cell outgrows the cache
-LONGEST_STRETCH = 1024  # rounds between two settings back of the clock
+LONGEST_STRETCH = 4096  # rounds between two settings back of the clock
 WITNESS_SHARE = 0.05  # of a long run's work, for the figures that only the witnesses give
 
 # The tolerance is that of the cycle time. Once it is met, the run goes on for the waits and the sd:

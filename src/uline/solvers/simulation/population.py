@@ -19,8 +19,8 @@ from uline.solvers.simulation.program import LinePart, Program
 
 _WORK_AT_A_TIME = 0.25  # between two returns to the main thread, where Ctrl-C is heard
 _WORK_FOR_THREADS = 0.004  # less than this is done sooner on one thread
-_MOST_NUMBERS = 2**18  # in any array that a stretch fills, unless one round needs more: 2 MB, which stays in cache
-_NOISE = 2.0**-31  # of the sum of a line's mean times: 4,000 times the roundoff of an end in the longest stretch
+_MOST_NUMBERS = 2**17  # in any array that a stretch fills, unless one round needs more: 1 MB, which stays in cache
+_NOISE = 2.0**-31  # of the sum of a line's mean times: 1,000 times the roundoff of an end in the longest stretch
 _NO_TRACE = kernels.Trace(np.empty((0, 0, 0)), np.empty((0, 0)), 0.0)
 _NO_PATHS = kernels.Paths(np.empty((0, 0, 0)), np.empty((0, 0)), 0, 0.0, 0.0)
 

@@ -130,9 +130,10 @@ class Witness(Record):
             gaps = self._completions.gaps(exits).ravel()
             self.sampled_gaps.offer(gaps[None])
             count = len(stretch.advances)
-            batches, distances = np.arange(len(gaps)) * count // max(len(gaps), 1), gaps - self.gap_centre
-            for power, terms in enumerate([None, distances, distances * distances]):
-                self.gap_sums[rows, power] += np.bincount(batches, terms, count)
+            distances, edges = gaps - self.gap_centre, len(gaps) * np.arange(count + 1) // count
+            self.gap_sums[rows, 0] += np.diff(edges)
+            for power, terms in ((1, distances), (2, distances * distances)):
+                self.gap_sums[rows, power] += np.add.reduceat(np.append(terms, 0.0), edges[:-1]) * (np.diff(edges) > 0)
 
 
 class Completions:

@@ -44,6 +44,12 @@ def _add(values: Array, first: int, salt: np.uint64, with_zeros: bool, samples: 
                     pick = np.int64(scrambled(~salt, level * room + place) & np.uint64(1))
                     samples[series, place] = samples[series, 2 * place + pick]
                 kept, level = room // 2, level + 1
+            elif level == 0:  # every value, in a loop without branches
+                count = min(room - kept, first + values.shape[1] - index)
+                for value in values[series, index - first : index - first + count]:
+                    samples[series, np.uint64(kept)] = value
+                    kept += with_zeros | (value > 0)
+                index += count
             else:
                 samples[series, kept] = value = values[series, index - first]
                 kept, index = kept + (with_zeros | (value > 0)), index + 1

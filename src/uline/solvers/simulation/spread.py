@@ -46,7 +46,7 @@ def _variance(run: Run) -> tuple[float, float]:
     counts, firsts, seconds = np.stack([each.gap_sums[: each.batches] for each in run.witnesses]).transpose(2, 0, 1)
     shift = found.cycle_time - (first.gap_centre or 0.0)
     squares = seconds - 2 * shift * firsts + counts * shift**2
-    rounding = 32 * np.finfo(float).eps * LONGEST_STRETCH * shift**2  # of that difference, at worst
+    rounding = 8 * np.finfo(float).eps * LONGEST_STRETCH * shift**2  # of that difference, at worst
     without_jams = (squares - controls.jams[..., 2].sum(axis=2)) / first.per_batch
 
     fit = controlled_means(without_jams.reshape(-1, 1), controls.values, run.witnessed.groups)
