@@ -35,7 +35,7 @@ def report(
     out
         The file to write the page to.
     method, tol, takt, seed
-        As in `solve`. But without `tol`, "auto" aims at 1e-6 on a third of the work.
+        As in `solve`. But without `tol`, it aims at five digits, on about a second of work.
 
     Returns
     -------

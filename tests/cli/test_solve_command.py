@@ -119,3 +119,15 @@ def test_slow_work_shows_progress_on_standard_error(monkeypatch):
         progress.report("lap 3", 0.5)
         assert seen.wait(60)
     assert shown[-1].startswith("lap 3, 50%")
+
+
+def test_a_reader_gets_five_digits_and_is_told_how_to_get_more(tmp_path):
+    reference = case("zones-varying")
+    file = written(tmp_path, reference["line"])
+    for command in ("solve", "simulate", "sensitivity"):
+        text = run(command, file).stdout
+        value, error = map(float, re.search(r"Cycle time +([\d.]+) ± (\S+)", text).groups())
+        assert abs(value - reference["cycle_time"]) < 2.5 * error <= 2.5 * 1.03e-5 * value
+        assert re.search(r"For more digits, use --tol [12]e-06 or less", text)
+    assert "more digits" not in run("solve", file, "--tol", "1e-3").stdout
+    assert run_json("simulate", file)["error"] == uline.simulate(uline.load(file)).error > 2e-3

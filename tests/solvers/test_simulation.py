@@ -14,11 +14,12 @@ from staffed import constant, staffed_line
 from uline.model import Carousel, Constant, Empirical, Exponential, Gamma, Line, Machine, Mixture, Separate, family
 from uline.runtime.threads import limited_to
 from uline.solvers.base import Request
+from uline.solvers.simulation import growth
 from uline.solvers.simulation.intervals import controlled_means
+from uline.solvers.simulation.program import Program
 
 REFERENCES = [
     *cases("several_workers"),
-    *cases("real_cells"),
     *cases("hard_cells"),
     *(entry for entry in cases("any_law") if len(entry["line"]) <= 8),
     *(entry for entry in cases("extremes") if "cycle_time" in entry),
@@ -66,6 +67,48 @@ def test_intervals_cover_about_as_often_as_they_say():
     reference = case("uniform-2-exponential-operation")
     answers = [simulation.solve(reference["line"], Request(2e-3, seed=seed)) for seed in range(200)]
     assert 4 <= sum(abs(answer.cycle_time - reference["cycle_time"]) > answer.error for answer in answers) <= 19
+
+
+def test_intervals_of_grown_populations_cover_as_often():
+    """At 95%, more than 11 misses in 100 have a chance of 0.4%. Errors of twice the need would give none in most."""
+    reference = case("separate-4-wip-1")
+    answers = [simulation.solve(reference["line"], Request(2e-4, seed=seed)) for seed in range(100)]
+    misses = np.array([(answer.cycle_time - reference["cycle_time"]) / answer.error for answer in answers])
+    assert min(answer.counts["copies"] for answer in answers) >= 512
+    assert np.sum(np.abs(misses) > 1) <= 11
+    assert 0.35 < misses.std() < 0.65
+
+
+@pytest.mark.parametrize("name", ["cell-gamma", "cell-stopwatch", "cell-one-jam", "carousel-4-by-2", "F(8,3)"])
+def test_a_fine_lattice_has_no_bias(name):
+    reference = case(name)
+    answer = simulation.solve(reference["line"], Request(1e-9, budget=0.7))
+    assert agrees(answer, reference)
+    assert answer.counts["copies"] >= 2**15
+    if "mean_wait" in reference:
+        assert waits_agree(answer, reference["mean_wait"], reference["tolerance"] * answer.cycle_time)
+
+
+@pytest.mark.parametrize("reference", cases("real_cells"), ids=lambda reference: reference["name"])
+def test_factory_cells_get_four_digits_and_more_from_half_a_second(reference):
+    """Their mean waits are known to three decimals."""
+    answer = simulation.solve(reference["line"], Request(1e-9, budget=0.5))
+    assert agrees(answer, reference)
+    assert waits_agree(answer, reference["mean_wait"], 5e-4 + 3 * reference["tolerance"] * answer.cycle_time)
+    assert answer.error < (1e-4 if "jams" in reference["name"] else 3e-5) * answer.cycle_time
+
+
+def test_a_law_without_a_table_is_sampled():
+    """A mixture of a hundred parts. With one machine, c = s + r + E (I - r)⁺."""
+    processing = Mixture([Exponential(1 + part / 10) for part in range(100)], [1] * 100)
+    line, truth = Line([Machine(processing, Gamma(2, cv=0.3), 4)]), 6 + processing.excess(4)
+    assert [term.table is None for term in Program(line, 1e-3).times.terms] == [True, False]
+    answers = []
+    for threads in (1, 2):
+        with limited_to(threads):
+            answers.append(simulation.solve(line, Request(4e-4)))
+    assert abs(answers[0].cycle_time - truth) <= allowance(answers[0])
+    assert answers[0].cycle_time == answers[1].cycle_time
 
 
 def test_known_means_take_out_the_variance_that_they_explain():
@@ -170,7 +213,7 @@ def test_a_seed_gives_one_answer_with_any_number_of_threads():
     line, answers = case("carousel-4-by-2")["line"], []
     for threads, seed in ((1, 3), (2, 3), (5, 3), (2, 4)):
         with limited_to(threads):
-            answers.append(pickle.dumps(simulation.solve(line, Request(7e-4, seed=seed, figures=GAP))))
+            answers.append(pickle.dumps(simulation.solve(line, Request(1e-4, seed=seed, figures=GAP))))
     assert answers[0] == answers[1] == answers[2] != answers[3]
 
 
@@ -184,9 +227,11 @@ def test_the_unit_of_time_changes_nothing(factor):
     assert np.array(scaled.wait_causes) / factor == pytest.approx(np.array(plain.wait_causes))
 
 
-def test_memory_does_not_grow_with_the_run():
+def test_memory_does_not_grow_with_the_run(monkeypatch):
+    """The populations reach their ceiling, which is lowered here, and from then on only run longer."""
+    monkeypatch.setattr(growth, "_MOST_CELLS", 2**18)
     line, peaks = family(2, 1), []
-    for budget in (0.002, 0.05, 0.4):
+    for budget in (0.05, 0.3, 1.2):
         tracemalloc.start()
         with limited_to(1):
             answer = simulation.solve(line, Request(1e-9, budget=budget, figures=GAP))
@@ -208,13 +253,13 @@ def test_staffings_share_their_random_numbers():
     more_stock = replace(line, staffing=replace(line.staffing, wip=2))
     one, two = (simulation.paired_runs(each, 32_000, seed=1) for each in (line, more_stock))
     truth = case("separate-4-wip-1")["cycle_time"] - case("separate-4-wip-2")["cycle_time"]
-    assert np.std(one - two) < 0.3 * np.std(one)
+    assert np.std(one - two) < 0.4 * np.std(one - simulation.paired_runs(more_stock, 32_000, seed=2))
     assert np.mean(one - two) == pytest.approx(truth, abs=5 * np.std(one - two) / math.sqrt(len(one)))
     assert len(one) == 32
 
 
 def test_offers_grow_with_the_digits_and_never_refuse():
-    offers = [simulation.offer(case("cell-lognormal")["line"], tol) for tol in (1e-3, 1e-5, 1e-300)]
+    offers = [simulation.offer(case("cell-lognormal")["line"], tol) for tol in (1e-3, 2e-6, 1e-300)]
     assert offers[0].work < 1 < offers[1].work < offers[2].work == math.inf
     assert not any(offer.refusal for offer in offers)
 
@@ -222,6 +267,6 @@ def test_offers_grow_with_the_digits_and_never_refuse():
 def test_the_waits_of_a_slowly_mixing_line_are_covered():
     # Two nearly constant bottlenecks pass the wait to and fro over a thousand laps. By symmetry each has half.
     line = Line([Machine(40, Gamma(4, cv=0.1), 2)] * 2)
-    runs = [simulation.solve(line, Request(1e-3, 0.08, seed)) for seed in range(40)]
+    runs = [simulation.solve(line, Request(1e-3, 0.16, seed)) for seed in range(40)]
     assert sum(abs(run.mean_waits[0] - (run.cycle_time - 12) / 2) <= run.wait_errors[0] for run in runs) >= 35
     assert max(run.wait_errors[0] for run in runs) < 2

@@ -28,6 +28,13 @@ def answer(compute: Callable[[], Any], view: Callable[[Any], str], as_json: bool
         raise shortfall
 
 
+def in_brief(view: Callable[[Any], str]) -> Callable[[Any], str]:
+    """The view of an answer whose tolerance the user has not chosen, with a last line on how to get more digits."""
+    from uline.views.text.common import more_digits, paragraphs
+
+    return lambda result: paragraphs(view(result), more_digits(result.cycle_time, result.error))
+
+
 def note(message: str) -> None:
     """Tell the user something that is not the result."""
     print(f"Note: {message}", file=sys.stderr)

@@ -1,7 +1,7 @@
 """``uline sensitivity``."""
 
 from uline.cli.options import File, Json, Method, Seed, Tol
-from uline.cli.output import answer
+from uline.cli.output import answer, in_brief
 from uline.cli.source import Source, reads_lines
 
 
@@ -10,8 +10,12 @@ def sensitivity(
     file: File, source: Source, method: Method = "auto", tol: Tol = None, seed: Seed = 0, as_json: Json = False
 ) -> None:
     """What one second saved on each time is worth."""
-    from uline.studies.sensitivity import sensitivity
+    from uline.studies.sensitivity import ranked
     from uline.views.text.sensitivity import describe
 
-    line = source.load(file)
-    answer(lambda: sensitivity(line, method, tol, seed=seed), describe, as_json)
+    line, is_brief = source.load(file), tol is None and not as_json
+    answer(
+        lambda: ranked(line, method, tol, seed, in_brief=is_brief),
+        in_brief(describe) if is_brief else describe,
+        as_json,
+    )

@@ -1,7 +1,7 @@
 """``uline solve`` and ``uline simulate``."""
 
 from uline.cli.options import File, Json, Method, Seed, Threads, Tol
-from uline.cli.output import answer
+from uline.cli.output import answer, in_brief
 from uline.cli.source import Source, reads_lines
 
 
@@ -19,8 +19,12 @@ def solve(
     from uline.evaluation.solving import evaluate
     from uline.views.text.solve import describe
 
-    line = source.load(file)
-    answer(lambda: evaluate(line, method, tol, takt=None, seed=seed, threads=threads, in_full=True), describe, as_json)
+    line, is_brief = source.load(file), tol is None and not as_json
+    answer(
+        lambda: evaluate(line, method, tol, takt=None, seed=seed, threads=threads, in_full=True, in_brief=is_brief),
+        in_brief(describe) if is_brief else describe,
+        as_json,
+    )
 
 
 @reads_lines

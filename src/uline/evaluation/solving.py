@@ -16,7 +16,8 @@ from uline.solvers.base import WORK_CEILING, Figure, Request, Solution
 ACCEPTS = features.ANY_STAFFING  # in the figures that follow from a solution, such as idle times and the lead time
 AUTO_TOL = 1e-10
 AUTO_BUDGET = 10.0
-_BRIEF_TOL, _BRIEF_BUDGET = 1e-6, 3.0  # in their place, for a page that shows four digits at most
+_BRIEF_TOL, _BRIEF_BUDGET = 1e-5, 1.0  # in their place, for what a person reads: five digits, and no wait
+_BRIEF_MACHINES = 25  # a longer line gets more work in proportion, or it would get hardly a digit
 _ROUNDING = 1e-15
 
 
@@ -79,8 +80,8 @@ def simulate(
     line
         The line, from `load`, `example` or `Line`.
     tol
-        The relative error wanted of the cycle time: 1e-3 by default. Each further digit costs a hundred times the
-        work.
+        The relative error wanted of the cycle time: 1e-3 by default. Each further digit costs about forty times
+        the work.
     takt, seed, threads
         As in `solve`.
 
@@ -110,10 +111,14 @@ def evaluate(
     in_full: bool,
     in_brief: bool = False,
 ) -> Result:
-    """As `solve`. With `in_full`, the first solve also finds the spread and the gap, which saves a second one."""
+    """As `solve`. With `in_full`, the first solve also finds the spread and the gap, which saves a second one.
+
+    `in_brief` is for an answer that a person reads; see `brief_request`.
+    """
     line = with_takt(line, takt)
     features.require(line, ACCEPTS, "solve")
-    request = request_for(method, tol, seed, in_brief)
+    brief = brief_request(line, method, tol, seed) if in_brief else None
+    request = brief or request_for(method, tol, seed)
     if in_full:
         read = {Figure.WAITS, Figure.SD} | ({Figure.GAP} if line.takt else set())
         request = replace(request, figures=frozenset(read))
@@ -123,7 +128,7 @@ def evaluate(
             line, request, selection.allowed(method, Figure.CYCLE_TIME), partial(vetted, line)
         )
     result = Result(line, answer.solver.name, selection.Answers(line, request, answer), time.perf_counter() - started)
-    if tol is not None or method != "auto":
+    if not brief and (tol is not None or method != "auto"):
         require(request.tol, result.error / result.cycle_time, answer.solution.shortfall, result)
     return result
 
@@ -135,16 +140,24 @@ def with_takt(line: Line, takt: float | None) -> Line:
     return line if takt is None else replace(line, takt=takt)
 
 
-def request_for(method: str, tol: float | None, seed: int = 0, in_brief: bool = False) -> Request:
-    """What to ask of a solver, from a user's arguments. With `in_brief`, "auto" aims at fewer digits by default."""
+def brief_request(line: Line, method: str, tol: float | None, seed: int) -> Request | None:
+    """What to ask for a reader who gave no tolerance. None if they did, or named a method whose default is finer."""
+    usual = request_for(method, tol, seed)
+    if tol is not None or (method != "auto" and usual.tol <= _BRIEF_TOL):
+        return None
+    return Request(_BRIEF_TOL, min(_BRIEF_BUDGET * max(len(line) / _BRIEF_MACHINES, 1), AUTO_BUDGET), usual.seed)
+
+
+def request_for(method: str, tol: float | None, seed: int = 0) -> Request:
+    """What to ask of a solver, from a user's arguments."""
     if method != "auto":
         selection.named(method)
     if isinstance(seed, bool) or not hasattr(seed, "__index__") or seed < 0:
         raise InputError(f"seed must be a whole number, 0 or more, not {checks.shown(seed)}.")
     if tol is None:
-        automatic = (_BRIEF_TOL, _BRIEF_BUDGET) if in_brief else (AUTO_TOL, AUTO_BUDGET)
-        wanted, budget = automatic if method == "auto" else (selection.named(method).default_tol, WORK_CEILING)
-        return Request(wanted, budget, int(seed))
+        if method == "auto":
+            return Request(AUTO_TOL, AUTO_BUDGET, int(seed))
+        return Request(selection.named(method).default_tol, WORK_CEILING, int(seed))
     if isinstance(tol, bool) or not hasattr(tol, "__float__") or not 0 < tol < 1:
         raise InputError(f"tol is a relative error, so above 0 and below 1, such as 1e-6. It is {checks.shown(tol)}.")
     return Request(float(tol), WORK_CEILING, int(seed))

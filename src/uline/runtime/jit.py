@@ -30,8 +30,8 @@ def routine(function: Callable[..., Any]) -> Any:
     It counts no references. Those are atomic operations, which threads that share an array would queue for. The kernel
     that calls it should not either: give that ``_nrt=False``.
     """
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(error_model="numpy", forceinline=True, _nrt=False, **wrappers)(function)
+    left_out: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(error_model="numpy", forceinline=True, **left_out)(function)
 
 
 class _Announcer(event.Listener):

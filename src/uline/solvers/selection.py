@@ -23,6 +23,7 @@ Vet = Callable[[Solution], Solution]  # sees each solution, and may change its e
 ROUGH_SLOPES = 0.05  # an absolute error beyond which slopes, which mostly lie from 0 to 1, rank nothing
 
 _INSTANT = 0.03  # an offer this low is taken at once: the earlier methods give more, and asking the others has its cost
+_STATISTICAL_WEIGHT = 5.0  # of a simulation's work: at one error of the cycle time, its other figures are far rougher
 _MOST_DIGITS, _FEWEST_DIGITS = 14, 2  # between which a method is asked what it can reach
 _LAPS_PER_SOLVE, _FEWEST_LAPS = 20, 4  # roughly; they turn an offer for a solve into one for some laps
 _FURTHER_BUDGET = 2.0  # for a figure that another method supplies, so that reading one never takes long
@@ -108,7 +109,12 @@ def candidates(line: Line, request: Request, solvers: Sequence[Solver]) -> list[
     if not found:
         advice = f" Leave out {option('method')}, and one is chosen that can." if len(solvers) == 1 else ""
         raise LimitError("; ".join(refusals) + "." + advice)
-    return sorted(found, key=lambda one: (one.reach, not one.is_tentative, one.work, one.solver.name))
+    return sorted(found, key=lambda one: (one.reach, not one.is_tentative, _weighted_work(one), one.solver.name))
+
+
+def _weighted_work(candidate: Candidate) -> float:
+    is_statistical = candidate.solver.provides[Figure.CYCLE_TIME] == "statistical"
+    return candidate.work * (_STATISTICAL_WEIGHT if is_statistical else 1)
 
 
 def _nearest(line: Line, request: Request, solver: Solver, refusal: str | None) -> Candidate | None:
@@ -137,21 +143,21 @@ def best_answer(
 
 
 def best_slopes(
-    line: Line, request: Request, solvers: Sequence[Solver], vet: Vet, finest_default: float | None
+    line: Line, request: Request, solvers: Sequence[Solver], vet: Vet, *, own_tol: bool, wants_useful: bool
 ) -> Trial[tuple[Solution, Slopes]]:
     """The best solution with slopes.
 
-    With `finest_default` the user gave no tolerance. Each solver then aims at its own, but at none finer than this,
-    and rough slopes count as falling short, however good the cycle time is.
+    With `own_tol`, each solver aims at its default tolerance. With `wants_useful`, rough slopes count as falling short,
+    however good the cycle time is.
     """
 
     def attempt(solver: Solver, asked: Request) -> Trial[tuple[Solution, Slopes]]:
-        if finest_default is not None:
-            asked = replace(asked, tol=max(solver.default_tol, finest_default))
+        if own_tol:
+            asked = replace(asked, tol=solver.default_tol)
         solution, slopes = solver.sensitivity(line, asked)
         solution = vet(solution)
         error = solution.error / solution.cycle_time
-        if finest_default is not None and slopes.error > ROUGH_SLOPES:
+        if wants_useful and slopes.error > ROUGH_SLOPES:
             error += slopes.error
         return Trial(solver, (solution, slopes), error, asked.tol, solution.work)
 

@@ -15,7 +15,7 @@ from uline.studies.sensitivity import Sensitivity, ranked
 NEGLIGIBLE_WAIT = 5e-4  # of the cycle time
 _MOST_WAITS = 6  # machines whose waits are singled out
 _STEADIED = 2  # machines for which the line is solved again
-_STEADIED_TOL = 1e-3  # their gain is shown to two digits
+_STEADIED_TOL = 2e-4  # their gain, often a hundredth of the cycle time, is shown to two digits
 
 
 class Review(NamedTuple):
@@ -43,7 +43,7 @@ def review(subject: Line | Result, method: str, tol: float | None, seed: int) ->
             notes.append(f"The {error}")
     progress.report("finding what to improve first")
     try:
-        slopes = ranked(result.line, "auto", None, seed, in_brief=True)
+        slopes = ranked(result.line, "auto", None, seed, in_brief=True, gains=False)
     except LimitError as error:
         slopes = None
         notes.append(f"What to improve first could not be worked out: {error}")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from uline.evaluation.result import ByMachine
-from uline.evaluation.solving import request_for, require, vetted, with_takt
+from uline.evaluation.solving import brief_request, request_for, require, vetted, with_takt
 from uline.model import Constant, Law, Line, Station, features
 from uline.numerics.digits import supported
 from uline.numerics.distributions import Accuracy
@@ -20,9 +20,8 @@ from uline.solvers.base import Figure, Request, Solution
 ACCEPTS = features.ANY_STAFFING
 LEADING = 5
 _UNSTEADIEST = 3  # also solved again: the times whose slope times sd is greatest
-_GAIN_BUDGET = 1.5  # for each solve without a time's variability
-_GAIN_TOL = 1e-5
-_BRIEF_TOL = 1e-5
+_GAIN_BUDGET, _GAIN_TOL = 1.5, 1e-5  # for each solve without a time's variability
+_BRIEF_GAIN_SHARE, _BRIEF_GAIN_TOL = 0.15, 3e-5  # of a brief request's budget, for a table that shows three digits
 _CAUTIONED = 3  # leading times
 _SHORT_LIVED = 0.02  # a slope that holds for less than this share of its time gets a note
 
@@ -178,29 +177,34 @@ def sensitivity(line: Line, method: str = "auto", tol: float | None = None, *, s
     return ranked(with_takt(line, None), method, tol, seed, in_brief=False)
 
 
-def ranked(line: Line, method: str, tol: float | None, seed: int, *, in_brief: bool) -> Sensitivity:
-    """As `sensitivity`. `in_brief` is for a picture: slopes to two or three digits, and no time is solved again."""
+def ranked(line: Line, method: str, tol: float | None, seed: int, *, in_brief: bool, gains: bool = True) -> Sensitivity:
+    """As `sensitivity`. `in_brief` is for what a person reads. Without `gains`, no time is solved again."""
     features.require(line, ACCEPTS, "sensitivity")
-    request, solvers = request_for(method, tol, seed, in_brief), selection.allowed(method, Figure.SLOPES)
-    finest_default = None if tol is not None else _BRIEF_TOL if in_brief else 0.0
-    best = selection.best_slopes(line, request, solvers, partial(vetted, line), finest_default)
-    request, (solution, found) = replace(request, tol=best.tol), best.found
+    brief = brief_request(line, method, tol, seed) if in_brief else None
+    request, solvers = brief or request_for(method, tol, seed), selection.allowed(method, Figure.SLOPES)
+    best = selection.best_slopes(
+        line, request, solvers, partial(vetted, line), own_tol=tol is None and not brief, wants_useful=tol is None
+    )
+    solution, found = best.found
+    for_gains = Request(max(best.tol, _GAIN_TOL) if best.tol > 1e-9 else 1e-8, _GAIN_BUDGET, request.seed)
+    if brief:
+        for_gains = Request(_BRIEF_GAIN_TOL, _BRIEF_GAIN_SHARE * brief.budget, request.seed)
     slopes = np.array([found.processing, found.operation, found.walk])
     longer = slopes if found.if_longer is None else found.if_longer
 
     times = [(place, kind) for place, station in enumerate(line.stations) for kind in range(3) if station[kind].mean]
     times.sort(key=lambda at: (-round(slopes[at[::-1]], 9), -line.stations[at[0]][at[1]].sd))
     unsteady = sorted(times, key=lambda at: -slopes[at[::-1]] * line.stations[at[0]][at[1]].sd)
-    retried = set() if in_brief else {*times[:LEADING], *unsteady[:_UNSTEADIEST]}
+    retried = {*times[:LEADING], *unsteady[:_UNSTEADIEST]} if gains else set()
     ranking = []
     for place, kind in times:
         slope, other = float(slopes[kind, place]), float(longer[kind, place])
-        gains = (
-            _gain(line, place, Station._fields[kind], solution, request) if (place, kind) in retried else (None, None)
+        gain = (
+            _gain(line, place, Station._fields[kind], solution, for_gains) if (place, kind) in retried else (None, None)
         )
         mean = line.stations[place][kind].mean
         ranking.append(
-            RankedTime(line.names[place], Station._fields[kind], mean, slope, None if other == slope else other, *gains)
+            RankedTime(line.names[place], Station._fields[kind], mean, slope, None if other == slope else other, *gain)
         )
 
     machines = ByMachine(
@@ -255,6 +259,5 @@ def _gain(line: Line, place: int, key: str, base: Solution, request: Request) ->
         return 0.0, 0.0
     report(f"solving with a steady {key} time at {line.names[place]}")
     steadied = _with_time(line, place, key, Constant(time.mean))
-    tol = max(request.tol, _GAIN_TOL) if request.tol > 1e-9 else 1e-8
-    steady = selection.best_answer(steadied, Request(tol, _GAIN_BUDGET, request.seed)).solution
+    steady = selection.best_answer(steadied, request).solution
     return float(base.cycle_time - steady.cycle_time), float(base.error + steady.error)

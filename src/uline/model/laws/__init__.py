@@ -1,4 +1,4 @@
-"""The laws of times. Each knows its own moments, survival and quantile functions, transform, quadrature and sampling."""
+"""The laws of times. Each knows its own moments, survival function, quantiles, transform, quadrature and sampling."""
 
 from uline.model.laws.base import Branch, Law
 from uline.model.laws.bounded import Triangular, Uniform

@@ -132,7 +132,7 @@ class Law(ABC):
         return quantiles(self.pieces, chance, upper=False)
 
     def isf(self, chance: ArrayLike) -> Any:
-        """The least time whose `sf` is at most `chance`. Unlike ``ppf(1 - chance)``, it keeps a tiny chance's digits."""
+        """The least time whose `sf` is at most `chance`. Unlike ``ppf(1 - chance)``, it is accurate far out."""
         return quantiles(self.pieces, chance, upper=True)
 
     def excess(self, time: ArrayLike) -> Any:

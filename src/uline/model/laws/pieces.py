@@ -31,7 +31,7 @@ class Pieces(NamedTuple):
 
 
 def quantiles(pieces: Pieces, chance: ArrayLike, upper: bool) -> Any:
-    """The least times with at most this chance above them if `upper`, and otherwise with at least this chance up to them.
+    """The least times t with P(T > t) ≤ chance if `upper`, and otherwise with P(T ≤ t) ≥ chance.
 
     Each is found from the nearer end of the law, where its chance has all its digits.
     """

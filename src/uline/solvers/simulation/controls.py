@@ -81,7 +81,7 @@ class Controls:
 
 
 def _offsets(records: Sequence[Record]) -> Array:
-    """[batch, control]: how far some events have moved against their pacer's clock, where that is more than rounding."""
+    """[batch, control]: how far some events have moved against their pacer's clock, if by more than rounding."""
     pairs = [(event, pacer.events[-1]) for pacer in records[0].program.pacers for event in pacer.events[:-1]]
     count = min(len(pairs), _MOST_EVENTS)
     events, clocks = np.array([pairs[place * len(pairs) // count] for place in range(count)], int).reshape(-1, 2).T

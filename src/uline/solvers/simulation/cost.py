@@ -62,8 +62,8 @@ def work_of_tables(pieces: Sequence[int]) -> float:
 
 
 def work_of_summing_up(machines: int) -> float:
-    """Of a last look at the records, and of the distributions of the waits."""
-    return TIMINGS.look + TIMINGS.wait * machines
+    """Of the distributions of the waits."""
+    return TIMINGS.wait * machines
 
 
 def work_of_slopes(steps: int, slopes: int) -> float:

@@ -74,7 +74,15 @@ class Block(NamedTuple):
 
 @routine
 def draw_round(
-    terms: Terms, points: Points, block: Block, first_copy: int, n: int, step: int, power: np.uint64, sums: Array, at: int
+    terms: Terms,
+    points: Points,
+    block: Block,
+    first_copy: int,
+    n: int,
+    step: int,
+    power: np.uint64,
+    sums: Array,
+    at: int,
 ) -> None:
     """Draw round n, the `step`-th of these points, whose z_j have grown by the factor `power`.
 

@@ -84,7 +84,9 @@ def estimate(records: Sequence[Record], coupling_time: float) -> RunEstimate:
     unseen = np.array([controls.unseen(slopes[:, pacer] * per_batch) for pacer in range(count)])
     unseen = (unseen + of_jams) / program.products
     remembered = math.exp(-first.warm_up / (_FADING * coupling_time)) if settled else 1.0
-    biases = np.array([_bias(records, pacer) for pacer in range(count)]) * remembered / (first.rounds * program.products)
+    biases = (
+        np.array([_bias(records, pacer) for pacer in range(count)]) * remembered / (first.rounds * program.products)
+    )
     rounding = np.finfo(float).eps * LONGEST_STRETCH * len(program.graph.steps) * paces.mean(axis=(0, 1)).max()
     floor = float(rounding + program.times.table_error / program.products)
 

@@ -43,7 +43,7 @@ def plan(record: Record, excess: float, coupling_time: float, work_left: float) 
     forget = math.ceil(_FORGETTING * coupling_time)
     batch = max(math.ceil(FEWEST_GROUPS * GROUP_LENGTH * coupling_time / BATCHES), _SHORTEST_BATCH)
 
-    # For each number of copies: the work to reach the aim, and the precision that the work left buys, in present rounds.
+    # For each number of copies: the work to reach the aim, and what the work left buys, in present rounds.
     works = {copies: further}
     precisions = {copies: record.rounds + work_left / (REPLICATES * record.work_per_round)}
     for more in (2**size for size in MULTIPLIERS):

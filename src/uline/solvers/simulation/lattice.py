@@ -19,7 +19,24 @@ from uline.runtime.jit import kernel, routine
 Bits = NDArray[np.uint64]
 
 # By m, from benchmarks/search_lattices.py. A poor one would cost speed, and leave the errors honest.
-MULTIPLIERS = {3: 5, 4: 5, 5: 5, 6: 37, 7: 61, 8: 61, 9: 285, 10: 733, 11: 357, 12: 1869, 13: 7709, 14: 9149, 15: 9853, 16: 12445, 17: 109789, 18: 69205}
+MULTIPLIERS = {
+    3: 5,
+    4: 5,
+    5: 5,
+    6: 37,
+    7: 61,
+    8: 61,
+    9: 285,
+    10: 733,
+    11: 357,
+    12: 1869,
+    13: 7709,
+    14: 9149,
+    15: 9853,
+    16: 12445,
+    17: 109789,
+    18: 69205,
+}
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

@@ -33,6 +33,8 @@ def stretch_means(line: Line, products: int, seed: int) -> Array:
     records = [Record(population.grown(copies), rounds) for population in populations]
     side_by_side([record.extend for record in records], (1 + _STRETCHES) * rounds, records[0].work_per_round)
 
-    advances = np.concatenate([record.advances[1 : 1 + _STRETCHES] for record in records])  # the first is for forgetting
+    advances = np.concatenate(
+        [record.advances[1 : 1 + _STRETCHES] for record in records]
+    )  # the first is for forgetting
     paces = np.array([advances[:, pacer.events].mean(axis=1) for pacer in program.pacers]) / records[0].per_batch
     return np.asarray(paces[paces.mean(axis=1).argmax()])

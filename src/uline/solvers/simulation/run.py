@@ -130,7 +130,7 @@ class Run:
         return self.memory(record.population.copies, record.rounds, record.warm_up)
 
     def _sharpen(self, found: RunEstimate, excess: float) -> bool:
-        """Grow or lengthen the populations, towards an error `excess` times less. Returns whether the work allowed any."""
+        """Grow or lengthen the populations, for an error `excess` times less. Returns whether the work allowed it."""
         first, budget = self.records[0], self.request.budget
         coupling_time = self.coupling_time if found.settled else math.inf
 
@@ -153,7 +153,8 @@ class Run:
     def _left(self, work: float) -> float:
         """Of this much, when the shocks have had all that they may still take, and the answer has been summed up."""
         shocks = 0.0 if self._shocks.finished else max(self._shocks_work - self._shocks.work, 0.0)
-        return max(work - self.work - shocks - cost.work_of_summing_up(len(self.program.line)), 0.0)
+        last_steps = cost.TIMINGS.look + cost.work_of_summing_up(len(self.program.line))
+        return max(work - self.work - shocks - last_steps, 0.0)
 
     def _affordable(self, work: float, per_round: float) -> int:
         """How many more rounds of every replicate leave the work within this."""

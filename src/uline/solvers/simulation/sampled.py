@@ -95,8 +95,8 @@ def _thinned_alike(samples: Sequence[tuple[Array, int]]) -> list[Array]:
 def _band(replicates: Sequence[Array], chances: Array, pooled: Array, noise: float) -> float:
     """The half width of a 95% band for the probabilities at all times at once.
 
-    It is the widest interval from the stretches of the replicates, scaled up to hold at every time, or that from the whole
-    replicates if it is wider, as it is where stretches are correlated.
+    It is the widest interval from the stretches of the replicates, scaled up to hold at every time, or that from the
+    whole replicates if it is wider, as it is where stretches are correlated.
     """
     quantiles = pooled[(_CHECKED_AT * (len(pooled) - 1)).astype(int)]
     cuts = np.r_[-np.inf, quantiles - noise, quantiles + noise]

@@ -143,7 +143,9 @@ class Shocks:
 
     def _note(self, trace: Trace, is_shock: bool) -> None:
         gaps = np.diff(np.sort(np.r_[0 * trace.exits[:1], trace.exits], axis=0), axis=0)
-        series = np.r_[trace.waits, gaps[None]].reshape(len(self._net), len(gaps), -1, WIDTH)  # [., product, block, trial]
+        series = np.r_[trace.waits, gaps[None]].reshape(
+            len(self._net), len(gaps), -1, WIDTH
+        )  # [., product, block, trial]
         differences = series[:, :, 1:] - series[:, :, :1]
         differs = np.abs(differences) > self._population.noise
         self._differing += differs.sum(axis=1).sum(axis=2)
@@ -152,7 +154,9 @@ class Shocks:
         differences *= differs
         self._net += differences.sum(axis=1).sum(axis=2)
         self._gross += np.abs(differences).sum(axis=1).sum(axis=2)
-        self._squares += (differences[-1] * (series[-1, :, 1:] + series[-1, :, :1] - 2 * self.cycle_time)).sum(axis=(0, 2))
+        self._squares += (differences[-1] * (series[-1, :, 1:] + series[-1, :, :1] - 2 * self.cycle_time)).sum(
+            axis=(0, 2)
+        )
 
         rounds = self._rounds + 1 + np.arange(len(gaps)) // self._program.products
         self._lasted = np.maximum(self._lasted, (rounds[:, None] * differs.any(axis=0).any(axis=1)).max(axis=0))

@@ -69,7 +69,7 @@ def with_slopes(line: Line, request: Request) -> tuple[Solution, Slopes]:
 
 
 def _two_sides(marks: Array, sums: Array) -> tuple[Array, Array, Array]:
-    """The slopes for a saving and for a delay, and their errors, from the sums [mark, replicate, slope] at these rounds.
+    """The slopes for a saving and for a delay, and their errors, from the sums [mark, replicate, slope].
 
     Where the sides are too near to be told apart, both get the mean of all replicates, with an error that spans them.
     """
@@ -132,7 +132,7 @@ class _Layout:
 
     def on_path(self, rows: Integers, lengths: Array) -> Array:
         """[slope]: what these lengths of the random times in these rows add, if they are on the critical path."""
-        return np.bincount(self.scales[rows, 0].astype(int), lengths * self.scales[rows, 1], self.columns)
+        return np.bincount(self.scales[rows, 0].astype(int), lengths * self.scales[rows, 1], self.columns).astype(float)
 
 
 class _Path:

@@ -34,7 +34,9 @@ def spread(run: Run, mean: float) -> Spread:
 
     samples = [witness.sampled_gaps.of(0) for witness in witnesses]
     always, doubt = np.ones((len(witnesses), first.batches)), memory.gap_chances + misjudged
-    return Spread(sampled(samples, always, always.size * first.per_batch, (mean, variance), noise, doubt, _KEPT), sd_error)
+    return Spread(
+        sampled(samples, always, always.size * first.per_batch, (mean, variance), noise, doubt, _KEPT), sd_error
+    )
 
 
 def _variance(run: Run) -> tuple[float, float]:

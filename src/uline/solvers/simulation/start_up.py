@@ -38,7 +38,9 @@ def first_cycles(line: Line, cycles: int, request: Request) -> Laps:
         raise LimitError(f"{cycles:,} cycles of {len(line):,} machines are too many to simulate. Ask for fewer cycles.")
     program = Program(line, max(request.tol, cost.expected_tol(line, request.budget / cycles)))
     work, copies = program.times.work, WIDTH if line.is_constant else _FIRST_COPIES
-    while copies > WIDTH and _work_of_one(program, cycles, copies) > min(request.budget / _FEWEST_REPLICATES, _WORK_AT_A_TIME):
+    while copies > WIDTH and _work_of_one(program, cycles, copies) > min(
+        request.budget / _FEWEST_REPLICATES, _WORK_AT_A_TIME
+    ):
         copies //= 2
 
     start_ups, budget = _StartUps(program, cycles, copies, request.seed), request.budget
@@ -115,7 +117,10 @@ class _StartUps:
         """
         program, line = self.program, self.program.line
         population = Population(program, self.seed, number, self.copies)
-        pieces = [(each.waits[:, program.visits], each.jams) for each in population.run(-(-self.cycles // program.products), 1)]
+        pieces = [
+            (each.waits[:, program.visits], each.jams)
+            for each in population.run(-(-self.cycles // program.products), 1)
+        ]
         waits, surplus = (np.concatenate(column) for column in zip(*pieces, strict=True))
         waits = waits.reshape(-1, len(line))[: self.cycles]
         for index, row in enumerate(program.times.jams):

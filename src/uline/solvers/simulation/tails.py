@@ -53,7 +53,9 @@ class Tails:
         self._count = len(terms)
         self._owners = np.repeat(np.arange(len(terms)), [len(pieces.starts) for pieces in each])
         starts, widths, levels, slopes = (np.concatenate([[], *(one[field] for one in each)]) for field in range(4))
-        means, variances, thresholds = np.array([(law.mean, law.var, beyond) for law, _, beyond in terms]).reshape(-1, 3).T
+        means, variances, thresholds = (
+            np.array([(law.mean, law.var, beyond) for law, _, beyond in terms]).reshape(-1, 3).T
+        )
         has_table = np.array([table is not None for _, table, _ in terms], bool)
 
         values, spreads = levels + slopes * widths / 2, (slopes * widths) ** 2 / 12

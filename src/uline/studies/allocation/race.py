@@ -14,7 +14,8 @@ from uline.solvers.base import Figure
 INDIFFERENCE = 2e-4  # relative; a smaller gain in the cycle time does not count as one
 _HEATS = 5
 _BATCHES = 32
-_FIRST_BATCH, _GROWTH = 96, 5  # products in a batch of the first heat, and from heat to heat
+_FIRST_BATCH = 1024  # products in a batch of the first heat. Fewer would cost as much, in setting up each line
+_GROWTH = 5  # from heat to heat
 _SURE = 3.4  # standard errors; Student's t for a chance of 1 in 1,000, on one side
 _FEWEST_KEPT = 4
 

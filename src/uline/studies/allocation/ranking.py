@@ -8,10 +8,10 @@ from uline.solvers.base import Figure
 from uline.studies.allocation.cell import TOL, WorkCell
 from uline.studies.allocation.plan import Optimality, ZonePlan
 from uline.studies.allocation.programme import Zones
-from uline.studies.allocation.race import race
+from uline.studies.allocation.race import INDIFFERENCE, race
 
 # At full effort. Work is in nominal seconds.
-_MOST_PLANS_TIMES_MACHINES = 4000
+_MOST_PLANS_TIMES_MACHINES = 8000
 _MOST_BOUNDED_MACHINES = 200  # summed over the zones whose survey bounds are computed
 _SOLVING_WORK, _RACE_WORK, _EXACT_WORK = 0.7, 3.0, 3.0
 
@@ -57,8 +57,10 @@ def rank(cell: WorkCell, workers: int, longest: float, effort: float = 1.0, must
         optimality = "statistical" if decided else "not proven"
         if winner:
             best = cell.plan(entries[winner], optimality, effort * _SOLVING_WORK)
-            if best.cycle_time > usual.cycle_time:  # the longer, fresh run has the last word
-                best, optimality = usual, "not proven"
+            if best.cycle_time > usual.cycle_time:  # the fresh runs have the last word
+                lead = (best.cycle_time - best.error) - (usual.cycle_time + usual.error)
+                best = usual  # it shares the winner's claim, unless its lead shows that the race went wrong
+                optimality = optimality if lead <= INDIFFERENCE * usual.cycle_time else "not proven"
     best = replace(best, optimality=optimality if complete else "not proven")
     return Ranking(best, best if best.zones == usual.zones else replace(usual, optimality="not proven"))
 

@@ -10,7 +10,7 @@ from uline.model import Line
 from uline.studies.sensitivity import RankedTime, Sensitivity
 from uline.views.plots.sensitivity import NO_GAIN, has_after, worth_saving
 from uline.views.plots.style import figure, small_figure
-from uline.views.text.common import graded, is_known, percent, quantile_error, title, unit_of
+from uline.views.text.common import graded, is_known, more_digits, percent, quantile_error, title, unit_of
 
 _OF = {"processing": "the machine time of", "operation": "the manual work at", "walk": "the walk from"}
 
@@ -216,6 +216,8 @@ class Case:
         """How good the answer is, and what else a reader should know."""
         result = self.result
         notes = [f"Cycle time: {graded(self.line, result.cycle_time, result.error, result.accuracy, result.method)}."]
+        if advice := more_digits(result.cycle_time, result.error):
+            notes[0] += f" {advice}"
         if result.demand_probability is not None and result.shift_output is not None:
             within = _chance(result.takt_probability or 0, result.gap.error)
             how = "exact" if result.shift_output.accuracy == "exact" else "simulated"

@@ -11,7 +11,10 @@ from rich.table import Table
 from uline.model import Line, Separate
 from uline.numerics.digits import plus_minus, supported
 from uline.numerics.distributions import Distribution
+from uline.runtime.options import option
 
+_ENOUGH = 1e-9  # a relative error
+_NEXT_STEP = 5.0  # times less error: by simulation, a dozen times the work
 MEANINGS = {
     "exact": "exact",
     "bounded": "error proven",
@@ -64,6 +67,13 @@ def graded(line: Line, value: float, error: float, accuracy: str, method: str) -
     """Such as "22.66 ± 0.03 s (95% confidence; method simulation)"."""
     figure = supported(value, 0) if accuracy == "exact" else plus_minus(value, error)
     return f"{figure}{unit_of(line)} ({MEANINGS[accuracy]}; method {method})"
+
+
+def more_digits(value: float, error: float) -> str | None:
+    """How to ask for a smaller error, or None if no reader would want one."""
+    if error <= _ENOUGH * value:
+        return None
+    return f"For more digits, use {option('tol', float(f'{error / value / _NEXT_STEP:.0e}'))} or less."
 
 
 def beside(value: float, scale: float, error: float = 0.0) -> str:
