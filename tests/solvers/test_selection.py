@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import permutations
+from typing import ClassVar
 
 import pytest
 from cases import case
@@ -11,7 +12,7 @@ from methods import lowrank
 
 import uline
 from uline.solvers import selection
-from uline.solvers.base import Offer, Request, Solution, Solver
+from uline.solvers.base import Figure, Offer, Request, Solution, Solver
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class StandIn(Solver):
     work: Callable
     answer: Callable
     accepts = frozenset()
+    provides: ClassVar = {Figure.CYCLE_TIME: "estimated"}
 
     def _offer(self, line, tol):
         return Offer(self.work(tol))
@@ -125,3 +127,11 @@ def test_no_figure_depends_on_the_order_in_which_they_are_read(method):
         figures = {read: read(result) for read in order}
         seen.add(tuple(map(figures.get, readers)))
     assert len(seen) == 1
+
+
+def test_simulation_must_be_much_quicker_to_be_preferred():
+    def method(tol, machines):
+        line = uline.Line([uline.Machine(uline.Lognormal(50, cv=0.2), uline.Lognormal(6, cv=0.3), 1)] * machines)
+        return selection.candidates(line, Request(tol), selection.SOLVERS)[0].solver.name
+
+    assert (method(1e-5, 8), method(1e-3, 60)) == ("lowrank", "simulation")

@@ -31,7 +31,7 @@ class Terms(NamedTuple):
     ----------
     layout
         [term]: its time's row; whether it is added to an earlier term; its table's bits; where its grid starts, and
-        its length; and where its pieces start and end. Without a table, the start is its place in `Points.sampled`.
+        its length; and where its pieces start and end. Without a table, the start is its place in `LatticePoints.sampled`.
     """
 
     layout: Integers
@@ -41,7 +41,7 @@ class Terms(NamedTuple):
     slopes: Array
 
 
-class Points(NamedTuple):
+class LatticePoints(NamedTuple):
     """Where on the lattice some rounds draw.
 
     Attributes
@@ -75,7 +75,7 @@ class Block(NamedTuple):
 @routine
 def draw_round(
     terms: Terms,
-    points: Points,
+    points: LatticePoints,
     block: Block,
     first_copy: int,
     n: int,

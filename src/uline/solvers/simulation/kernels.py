@@ -14,7 +14,7 @@ import numpy as np
 from uline.numerics.arrays import Array
 from uline.numerics.simd import WIDTH, if_above, load, maximum, splat, store
 from uline.runtime.jit import kernel, routine
-from uline.solvers.simulation.draws import Block, Integers, Points, Terms, draw_round
+from uline.solvers.simulation.draws import Block, Integers, LatticePoints, Terms, draw_round
 
 ROUNDING = 2.0**-44  # of an end, with room for a few hundred additions
 JAM_COLUMNS = 3  # Σ x^k over a time's jams, for k = 0, 1, 2
@@ -73,7 +73,7 @@ class Paths(NamedTuple):
 def advance(
     graph: Graph,
     terms: Terms,
-    points: Points,
+    points: LatticePoints,
     block: Block,
     ends: Array,
     first_round: int,
@@ -100,7 +100,7 @@ def advance(
 def _advance(
     graph: Graph,
     terms: Terms,
-    points: Points,
+    points: LatticePoints,
     block: Block,
     ends: Array,
     first_round: int,

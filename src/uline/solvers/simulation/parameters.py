@@ -13,6 +13,7 @@ FEWEST_GROUPS = 4  # per replicate, which leaves 31 degrees of freedom
 BLOCK_WIDTH = 256  # copies run together. At 64 the loops' set-up costs a quarter more; at 512 a cell outgrows the cache
 LONGEST_STRETCH = 4096  # rounds between two settings back of the clock
 WITNESS_SHARE = 0.05  # of a long run's work, for the figures that only the witnesses give
+FILLING_ROUNDS, FILLING_SHARE = 2**13, 0.5  # and up to this share, for the rounds that fill their samples
 
 # The tolerance is that of the cycle time. Once it is met, the run goes on for the waits and the sd:
 FIGURE_TOL = 9.0  # their error aimed at, in units of the tolerance: just under 1% at the default

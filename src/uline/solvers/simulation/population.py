@@ -12,7 +12,7 @@ from uline.numerics.simd import WIDTH, aligned_zeros
 from uline.runtime import memory, progress
 from uline.runtime.threads import run_all
 from uline.solvers.simulation import kernels
-from uline.solvers.simulation.draws import Block, Points
+from uline.solvers.simulation.draws import Block, LatticePoints
 from uline.solvers.simulation.lattice import MULTIPLIERS
 from uline.solvers.simulation.parameters import BLOCK_WIDTH, LONGEST_STRETCH
 from uline.solvers.simulation.program import LinePart, Program
@@ -159,12 +159,12 @@ class Population:
         causes = totals[1:, jams:].reshape(batches, -1, kernels.WAIT_COLUMNS)
         return Stretch(batch, advances, waits, deviations, powers, causes, trace)
 
-    def _points(self, rounds: int) -> Points:
+    def _points(self, rounds: int) -> LatticePoints:
         per_round = pow(self._multiplier, self.program.times.slots_per_round, self.points)
         generators = self._generators * np.uint64(pow(per_round, self.rounds, self.points))
         sampled = np.array([sampler(rounds * self.points) for sampler in self._samplers])
         sampled = sampled.reshape(len(self._samplers), rounds, self.points)
-        return Points(self.points.bit_length() - 1, self._keys, generators, np.uint64(per_round), sampled)
+        return LatticePoints(self.points.bit_length() - 1, self._keys, generators, np.uint64(per_round), sampled)
 
 
 def side_by_side(runs: Sequence[Callable[[int], None]], steps: int, work_per_step: float) -> None:

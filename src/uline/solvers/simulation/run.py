@@ -16,6 +16,8 @@ from uline.solvers.simulation.parameters import (
     BATCHES,
     FIGURE_WORK,
     FIGURE_WORK_ANYWAY,
+    FILLING_ROUNDS,
+    FILLING_SHARE,
     HOPELESS_WORK,
     REPLICATES,
     SHORTEST_BATCH,
@@ -69,9 +71,10 @@ class Run:
         self._skip(self._populations, warm_up)
         self._start_witnesses(min(SHORTEST_BATCH, max((most - warm_up) // BATCHES, 1)))
         self.reach_tolerance()
-        share = WITNESS_SHARE * self.work / (REPLICATES * self._witness_round)
         if self._grown:
-            self._lengthen(self.witnesses, share, request.budget)
+            as_long = self.work / (REPLICATES * self._witness_round)  # the rounds that would double the work
+            rounds = max(WITNESS_SHARE * as_long, min(FILLING_ROUNDS / program.products, FILLING_SHARE * as_long))
+            self._lengthen(self.witnesses, rounds, request.budget)
 
     @property
     def work(self) -> float:

@@ -51,7 +51,8 @@ def first_cycles(line: Line, cycles: int, request: Request) -> Laps:
         if start_ups.count < _FEWEST_REPLICATES and not is_last:
             continue
         laps = start_ups.laps(work)
-        excess = min(laps.error / max(request.tol * float(laps.cycle_time.max()), 1e-300), 1e100)
+        longest = float(laps.cycle_time.max()) or cost.least_cycle_time(line)  # a first lap may take no time
+        excess = min(laps.error / max(request.tol * longest, 1e-300), 1e100)
         if excess <= 1 or is_last:
             return laps
         if work * excess**2 > request.budget:

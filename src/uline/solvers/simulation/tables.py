@@ -46,7 +46,7 @@ _NEAR_EDGES = [np.linspace(0.25, 0.5, count + 1) / 2**octave for octave, count i
 _FIRST_EDGES = np.unique(np.outer([-1, 1], np.concatenate([_FAR_EDGES, *_NEAR_EDGES])))
 
 
-class Pieces(NamedTuple):
+class Polyline(NamedTuple):
     """Q(key) ≈ level + slope × (key - start), from each ascending start to the next."""
 
     starts: Array
@@ -62,7 +62,7 @@ class Pieces(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class QuantileTable:
     """The pieces, and a grid that finds the piece of most draws without a search.
 
     Attributes
@@ -76,14 +76,14 @@ class Table:
         The stop-loss distance from the law, apart from any difference of the means.
     """
 
-    pieces: Pieces
+    pieces: Polyline
     grid: Array
     bits: int
     error: float
 
 
 @lru_cache(maxsize=256)
-def table_of(law: Law, accuracy: float) -> Table | None:
+def table_of(law: Law, accuracy: float) -> QuantileTable | None:
     """A table whose stop-loss distance from the law is within `accuracy`, as far as its grid allows.
 
     None if the law is too intricate for a table.
@@ -100,8 +100,8 @@ def table_of(law: Law, accuracy: float) -> Table | None:
     if not parts and (cells := _even_cells(weights)):
         grid = np.zeros((cells, 2))
         grid[:, 0] = np.repeat(values, np.rint(weights * cells).astype(int))
-        return Table(pieces, grid, 0, float(np.ptp(values)) * 2.0**-31)  # the grid reads 31 bits of a chance
-    return Table(pieces, *_grid(pieces, error), error)
+        return QuantileTable(pieces, grid, 0, float(np.ptp(values)) * 2.0**-31)  # the grid reads 31 bits of a chance
+    return QuantileTable(pieces, *_grid(pieces, error), error)
 
 
 def _corners(law: Law) -> Array:
@@ -116,7 +116,7 @@ def _corners(law: Law) -> Array:
     return keys[(np.abs(keys) <= 0.5 + _INSIDE) & (keys != 0)].clip(-0.5, 0.5)
 
 
-def _fit(law: Law, accuracy: float) -> tuple[Pieces, float]:
+def _fit(law: Law, accuracy: float) -> tuple[Polyline, float]:
     """Split the pieces until each is close enough to Q, in the stop-loss distance and in the chance."""
     edges = _FIRST_EDGES if law.pieces.parts else np.array([-0.5, 0.0, 0.5])
     if len(law.pieces.parts) != 1 or len(law.pieces.atoms.nodes):
@@ -137,7 +137,7 @@ def _fit(law: Law, accuracy: float) -> tuple[Pieces, float]:
         starts, ends = _split(starts[~is_done], ends[~is_done], shrink[~is_done])
     columns = np.concatenate(kept, axis=1)
     *pieces, errors = columns[:, np.argsort(columns[0])]
-    return Pieces(*pieces), float(errors.max())
+    return Polyline(*pieces), float(errors.max())
 
 
 def _lines(law: Law, starts: Array, widths: Array) -> tuple[Array, Array, Array]:
@@ -174,7 +174,7 @@ def _even_cells(weights: Array) -> int:
     return 0
 
 
-def _grid(pieces: Pieces, error: float) -> tuple[Array, int]:
+def _grid(pieces: Polyline, error: float) -> tuple[Array, int]:
     """The coarsest grid that leaves few draws to a search, and its bits.
 
     A draw may stray just past the edge of its cell. So a cell is also searched if it ends at a jump of Q that would

@@ -13,7 +13,7 @@ import numpy as np
 from uline.model.laws import Law
 from uline.numerics.arrays import Array
 from uline.solvers.simulation.intervals import UNSEEN
-from uline.solvers.simulation.tables import Pieces, Table
+from uline.solvers.simulation.tables import Polyline, QuantileTable
 
 _PILOT = 2**14  # draws that stand in for the table of a law that has none
 
@@ -48,7 +48,7 @@ class Tails:
         By how much the tables' means may differ from the laws', in all.
     """
 
-    def __init__(self, terms: Sequence[tuple[Law, Table | None, float]]) -> None:
+    def __init__(self, terms: Sequence[tuple[Law, QuantileTable | None, float]]) -> None:
         each = [table.pieces if table else _from_pilot(law) for law, table, _ in terms]
         self._count = len(terms)
         self._owners = np.repeat(np.arange(len(terms)), [len(pieces.starts) for pieces in each])
@@ -94,6 +94,6 @@ class Tails:
         return np.bincount(self._owners, values, self._count).astype(float)
 
 
-def _from_pilot(law: Law) -> Pieces:
+def _from_pilot(law: Law) -> Polyline:
     levels = np.roll(np.sort(law.sample(_PILOT, 0)), _PILOT // 2)  # in the order of a table's keys
-    return Pieces(np.arange(_PILOT) / _PILOT - 0.5, np.full(_PILOT, 1 / _PILOT), levels, np.zeros(_PILOT))
+    return Polyline(np.arange(_PILOT) / _PILOT - 0.5, np.full(_PILOT, 1 / _PILOT), levels, np.zeros(_PILOT))

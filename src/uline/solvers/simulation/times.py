@@ -14,7 +14,7 @@ from uline.solvers.simulation import cost
 from uline.solvers.simulation.draws import FROM_SAMPLE, Terms
 from uline.solvers.simulation.jams import Jam, jam_of, threshold
 from uline.solvers.simulation.lattice import Bits, scrambled_all
-from uline.solvers.simulation.tables import Table, table_of
+from uline.solvers.simulation.tables import QuantileTable, table_of
 from uline.solvers.simulation.tails import Tails
 
 PROCESSING, OPERATION, WALK = range(3)  # as in a Station
@@ -22,7 +22,7 @@ _TABLES_SHARE = 0.06  # of the tolerance: the most for the errors of all the tab
 _FINER_FOR_JAMS = 32  # the correction for a jam magnifies a table's error near the threshold about so much
 
 
-class Time(NamedTuple):
+class TimeRow(NamedTuple):
     """The processing, operation or walk at a machine, as the worker with this time factor does it."""
 
     machine: int
@@ -38,7 +38,7 @@ class Term(NamedTuple):
     row: int
     place: int  # among its time's terms
     law: Law
-    table: Table | None
+    table: QuantileTable | None
 
 
 class Times:
@@ -124,7 +124,7 @@ class Times:
         return slots, products * per_product
 
 
-def _times_of(line: Line, graph: EventGraph) -> dict[tuple[int, int], Time]:
+def _times_of(line: Line, graph: EventGraph) -> dict[tuple[int, int], TimeRow]:
     """By the event that they belong to or follow, and their kind."""
     laws = {(number, OPERATION): event.operation for number, event in enumerate(graph.events)}
     kinds = {"machine": PROCESSING, "worker": WALK}
@@ -134,11 +134,11 @@ def _times_of(line: Line, graph: EventGraph) -> dict[tuple[int, int], Time]:
         machine, worker, _ = graph.events[event]
         if machine is not None:
             factor = 1.0 if kind == PROCESSING else line.factors[worker or 0]
-            times[event, kind] = Time(machine, kind, event // len(line), law, factor)
+            times[event, kind] = TimeRow(machine, kind, event // len(line), law, factor)
     return times
 
 
-def _name(time: Time, place: int) -> int:
+def _name(time: TimeRow, place: int) -> int:
     """A number that no other term has, in fields of 16 bits."""
     return place << 48 | time.product << 32 | time.machine << 16 | time.kind
 
