@@ -24,8 +24,8 @@ from uline import LimitError, Line
 from uline.solvers.base import Figure, Laps, Request, Slopes, Solution
 
 FIRST_SEED, LINES = 20_000, 660  # the rules for the errors were set on seeds below these
-TOLERANCES = {lowrank: (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7), simulation: (1e-3, 3e-4)}
-BUDGET = 4.0  # small, so that answers which fall short are judged too
+TOLERANCES = {lowrank: (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7), simulation: (1e-3, 3e-4, 3e-5)}
+BUDGETS = {lowrank: 4.0, simulation: 1.5}  # small, so that answers which fall short are judged too
 CYCLES = 6  # of start-up
 FIGURES = (
     *("cycle time", "mean waits", "chances of a wait", "quantiles of the waits", "sd"),
@@ -59,7 +59,7 @@ def case(seed):
 def checks(solver, known):
     """The solver's figures against the truth, by name. One that it declares and leaves to another method is None."""
     line, truth, tolerances = known.line, known.truth, TOLERANCES[solver]
-    request = Request(tolerances[known.seed % len(tolerances)], BUDGET, known.seed, SD | GAP | {Figure.WAITS})
+    request = Request(tolerances[known.seed % len(tolerances)], BUDGETS[solver], known.seed, SD | GAP | {Figure.WAITS})
     takt = truth.gap and float(truth.gap.ppf(0.7))  # on an atom, if the gap has any
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of quantiles beyond a sample, which are judged all the same

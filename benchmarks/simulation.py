@@ -1,6 +1,5 @@
-"""The simulator: its speed beside SimPy's, and how often its 95% intervals hold."""
+"""The simulator: its time to an equal error beside SimPy's, how often its 95% intervals hold, and its bias."""
 
-import random
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -9,56 +8,56 @@ from importlib import util
 import numpy as np
 from harness import Section, reference, timed
 from methods import simulation
+from simpy_line import simpy_cycle_time
 
 from uline.model import Constant, Exponential, Gamma, Line, Lognormal, Machine, Mixture, Separate
 from uline.runtime.threads import cores, limited_to
 from uline.solvers.base import Request
 
-RUNS = 1000
-SIMPY_CYCLES = 20_000
+CELLS = (
+    *("zones-automatic", "zones-stopwatch", "zones-varying", "zones-jams"),
+    *("carousel-automatic", "carousel-varying", "carousel-jams", "one-worker-jams-stopwatch"),
+)
+EXACTLY_KNOWN = ("cell-gamma", "cell-lognormal", "cell-stopwatch", "cell-one-jam", "machine-bound-balanced")
+OUT_OF_REACH = 1e-12  # a tolerance that makes a run use all its work
+CELL_WORK, THREADS_WORK = 2.0, 8.0
+SIMPY_PRODUCTS = 60_000
+RUNS = {False: 200, True: 1000}  # for each line of the coverage study, without and with --full
+TIGHT_WORK = 0.08  # the tight tolerance of a line is what this reaches: thousands of copies, on all but the slowest
+BIAS_RUNS, BIAS_TOL = 4, 1e-6
 
 
-def simpy_cycle_time(line, cycles):
-    """One worker's line of gamma and constant times, as a SimPy user would write it to be quick."""
-    import simpy
-
-    draw = random.Random(0).gammavariate
-
-    def source(law):
-        return (lambda: law.mean) if law.is_constant else partial(draw, law.cv**-2, law.var / law.mean)
-
-    def worker(env):
-        stations = [[source(time) for time in station] for station in line.stations]
-        running = [env.timeout(0) for _ in stations]
-        for _ in range(cycles):
-            for machine, (processing, operation, walk) in enumerate(stations):
-                yield running[machine]
-                yield env.timeout(operation())
-                running[machine] = env.timeout(processing())
-                yield env.timeout(walk())
-
-    env = simpy.Environment()
-    env.run(env.process(worker(env)))
-    return env.now / cycles
+def solved(name, work):
+    return simulation.solve(reference(name)["line"], Request(OUT_OF_REACH, work))
 
 
 def speed():
-    case = reference("cell-gamma")
-    line, rows = case["line"], []
-    if util.find_spec("simpy"):
-        seconds, cycle_time = timed(partial(simpy_cycle_time, line, SIMPY_CYCLES))
-        rows.append({"simulator": "SimPy", "visits a second": SIMPY_CYCLES * len(line) / seconds, "found": cycle_time})
-    for threads in sorted({1, cores()}):
-        with limited_to(threads):
-            seconds, answer = timed(lambda: simulation.solve(replace(line), Request(4e-5)))
-        visits = (answer.counts["products"] + answer.counts["warm_up"]) * len(line)
-        name = f"uline, {threads} thread" + "s" * (threads > 1)
-        rows.append({"simulator": name, "visits a second": visits / seconds, "found": answer.cycle_time})
-    for row in rows:
-        row["relative distance from the truth"] = abs(row.pop("found") / case["cycle_time"] - 1)
-        if rows[0]["simulator"] == "SimPy":
-            row["times SimPy's"] = row["visits a second"] / rows[0]["visits a second"]
-    return rows
+    solved(CELLS[0], 0.1)
+    for name in CELLS:
+        case = reference(name)
+        with limited_to(1):
+            seconds, answer = timed(partial(solved, name, CELL_WORK), warm_up=False, repeats=1)
+        visits = (answer.counts["products"] + answer.counts["warm_up"]) * len(case["line"])
+        row = {"cell": name, "seconds": seconds, "relative error": answer.error / answer.cycle_time}
+        row["ns a visit"] = 1e9 * seconds / visits
+        if util.find_spec("simpy"):
+            peer = timed(partial(simpy_cycle_time, case["line"], SIMPY_PRODUCTS), warm_up=False, repeats=1)
+            cycle_time, error = peer.value
+            assert abs(cycle_time - answer.cycle_time) < 2.5 * error, "SimPy's model is of another line"
+            row["SimPy: ns a visit"] = 1e9 * peer.seconds / (SIMPY_PRODUCTS * len(case["line"]))
+            row["SimPy: times as long"] = float(f"{peer.seconds * error**2 / (seconds * answer.error**2):.2g}")
+        yield row
+
+
+def threads():
+    """The two counts take turns, so that a change in the machine's load meets both."""
+    seconds = {count: [] for count in sorted({1, cores()})}
+    for _ in range(3):
+        for count, times in seconds.items():
+            with limited_to(count):
+                times.append(timed(partial(solved, "zones-varying", THREADS_WORK), warm_up=False, repeats=1).seconds)
+    for count, times in seconds.items():
+        yield {"threads": count, "seconds": min(times), "times one thread's speed": min(seconds[1]) / min(times)}
 
 
 def known(name):
@@ -80,7 +79,7 @@ def tied_zones():
 
 
 def study_lines(full):
-    """Each line with its exact cycle time, and the tolerance asked for."""
+    """Each line with its exact cycle time, and a loose tolerance."""
     lines = {
         "cell-gamma": (*known("cell-gamma"), 1e-3),
         "carousel-4-by-2": (*known("carousel-4-by-2"), 2e-3),
@@ -105,37 +104,60 @@ def study_lines(full):
     return lines
 
 
-def miss(line, truth, tol, seed):
-    """The distance from the truth, in units of the reported error."""
+def solved_alone(line, tol, seed):
     with limited_to(1):
         answer = simulation.solve(line, Request(tol, seed=seed))
-    return abs(answer.cycle_time - truth) / answer.error
+    return answer.cycle_time, answer.error
 
 
-def coverage(full):
-    with ProcessPoolExecutor(cores()) as pool:
-        for name, (line, truth, tol) in study_lines(full).items():
-            misses = np.array(list(pool.map(partial(miss, line, truth, tol), range(RUNS), chunksize=50)))
-            yield {
-                "line": name,
-                "tol": tol,
-                "covered, %": 100 * np.mean(misses <= 1),
-                "worst miss / error": misses.max(),
+def misses(pool, line, truth, tol, runs):
+    """Each seed's distance from the truth, and its reported error."""
+    found = np.array(list(pool.map(partial(solved_alone, line, tol), range(runs), chunksize=1 + runs // 50)))
+    return found[:, 0] - truth, found[:, 1]
+
+
+def coverage(pool, full):
+    for name, (line, truth, loose) in study_lines(full).items():
+        pilot = simulation.solve(line, Request(OUT_OF_REACH, TIGHT_WORK, seed=RUNS[True]))
+        row = {"line": name}
+        for kind, tol in (("loose", loose), ("tight", float(f"{1.3 * pilot.error / truth:.1g}"))):
+            distances, errors = misses(pool, line, truth, tol, RUNS[full])
+            ratios = np.abs(distances) / errors
+            row |= {
+                f"{kind} tol": tol,
+                f"{kind}: covered, %": 100 * np.mean(ratios <= 1),
+                f"{kind}: worst": ratios.max(),
             }
+        yield row
+
+
+def bias(pool):
+    for name in EXACTLY_KNOWN:
+        line, truth = known(name)
+        distances, errors = misses(pool, line, truth, BIAS_TOL, BIAS_RUNS)
+        error = float(np.sqrt(errors @ errors)) / BIAS_RUNS
+        yield {"line": name, "mean relative distance": distances.mean() / truth, "its 95% error": error / truth}
 
 
 def main(section):
     section.table(
-        "Speed on cell-gamma",
+        "Factory cells of 12 machines, on one thread",
         speed(),
-        "A visit is one operation at one machine. uline's time includes its waits and its error; the target is "
-        "100 times SimPy's rate.",
+        "uline's time includes its tables, its waits and its error. A visit is one operation at one machine. "
+        "The time to an equal error is error² × seconds. SimPy draws its times in blocks from NumPy, and takes its "
+        "error from batch means.",
     )
-    section.table(
-        f"Coverage over {RUNS:,} seeds",
-        coverage(section.full),
-        "The target is 93 to 97%. Intervals are wider on purpose where events are too rare to be sampled, and at ties.",
-    )
+    section.table("Threads, on zones-varying", threads())
+    with ProcessPoolExecutor(cores()) as pool:
+        section.table(
+            f"Coverage over {RUNS[section.full]:,} seeds",
+            coverage(pool, section.full),
+            "The worst miss is in units of its error. Intervals are wider on purpose where events are too rare to be "
+            "sampled, and at ties.",
+        )
+        if section.full:
+            note = f"The mean of {BIAS_RUNS} runs to {BIAS_TOL:g}, against an answer of another method."
+            section.table("Bias", bias(pool), note)
 
 
 if __name__ == "__main__":

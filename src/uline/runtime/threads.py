@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
@@ -50,17 +51,28 @@ def run_all(tasks: Sequence[Callable[[], T]]) -> list[T]:
     if count <= 1:
         return [task() for task in tasks]
 
-    def share(first: int) -> list[T]:
+    results: dict[int, T] = {}
+    waiting = deque(range(count, len(tasks)))
+
+    def share(index: int) -> None:
+        """One task, and then whichever is next, so that a core that is slowed by other work takes fewer."""
         with limited_to(1):
-            return [task() for task in tasks[first::count]]
+            while True:
+                results[index] = tasks[index]()
+                try:
+                    index = waiting.popleft()
+                except IndexError:
+                    return
 
     others = [_shared.pool.submit(share, first) for first in range(1, count)]
     try:
-        shares = [share(0)]
+        share(0)
     finally:
+        waiting.clear()  # of use after an error or Ctrl-C
         wait(others)
-    shares += [other.result() for other in others]
-    return [shares[index % count][index // count] for index in range(len(tasks))]
+    for other in others:
+        other.result()
+    return [results[index] for index in range(len(tasks))]
 
 
 @contextmanager

@@ -31,7 +31,7 @@ class Terms(NamedTuple):
     ----------
     layout
         [term]: its time's row; whether it is added to an earlier term; its table's bits; where its grid starts, and
-        its length; and where its pieces start and end. Without a table, the start is its place in `LatticePoints.sampled`.
+        its length; and where its pieces start and end. Without a table, the start is its place among the sampled.
     """
 
     layout: Integers

@@ -90,8 +90,13 @@ def estimate(records: Sequence[Record], coupling_time: float) -> RunEstimate:
     rounding = np.finfo(float).eps * LONGEST_STRETCH * len(program.graph.steps) * paces.mean(axis=(0, 1)).max()
     floor = float(rounding + program.times.table_error / program.products)
 
+    # The replicates show what correlation the groups still have. Taking the greater of the two also makes up for
+    # stopping at the first look whose error is small enough, which alone would cost a point or two of coverage.
+    by_replicate = residuals.reshape(len(records), batches, -1).mean(axis=1)
+    between_paces = by_replicate[:, :count].std(axis=0, ddof=1) / math.sqrt(len(records))
+
     def errors(intervals: int) -> Array:
-        sampling = critical(freedom, intervals) * standard_errors[:count]
+        sampling = critical(freedom, intervals) * np.maximum(standard_errors[:count], between_paces)
         return np.sqrt(sampling**2 + unseen**2 + biases**2) + floor
 
     own_paces = means[:count]
@@ -101,8 +106,7 @@ def estimate(records: Sequence[Record], coupling_time: float) -> RunEstimate:
 
     real_paces = advances[:, :, [part.events[-1] for part in program.parts]].mean(axis=(0, 1))
     lags = np.abs(real_paces - np.maximum.accumulate(raw_paces.mean(axis=(0, 1))))
-    between = half_width(residuals[:, count:].reshape(waits.shape).mean(axis=1))  # holds if the batches correlate
-    sampling = np.maximum(critical(freedom) * standard_errors[count:], between)
+    sampling = np.maximum(critical(freedom) * standard_errors[count:], half_width(by_replicate[:, count:]))
     sharing = program.line.workers // len(program.line.zones)  # a jam holds up each of those who share a zone
     unseen_waits = (controls.unseen() + sharing * (of_jams + _unplaced(program, controls))) / program.products
     wait_errors = np.hypot(sampling, unseen_waits) + program.by_machine(list(lags + biases + noise + sharing * floor))

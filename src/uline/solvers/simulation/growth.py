@@ -14,7 +14,7 @@ from uline.solvers.simulation.parameters import BATCHES, FEWEST_GROUPS, GROUP_LE
 from uline.solvers.simulation.record import Record
 
 _FEWEST_COPIES = 64  # of a grown population. Fewer spend their time on setting up loops
-_MOST_CELLS = 2**24  # of all replicates together: 134 MB
+_MOST_CELLS = 2**23  # of all replicates together: 67 MB. Twice as many gained next to nothing on factory cells
 _MOST_CLONES = 64  # of one copy. More would take longer to forget it, and rest on too bold a forecast
 _STAGE = 16  # the growth from a stage on the way to the next, which thus adds a fifteenth to the work
 _SHORTEST_BATCH = 2  # rounds

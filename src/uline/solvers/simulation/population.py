@@ -1,5 +1,7 @@
 """Copies of a line that run together on one shifted lattice, in memory that does not grow."""
 
+import math
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -25,6 +27,23 @@ _NO_TRACE = kernels.Trace(np.empty((0, 0, 0)), np.empty((0, 0)), 0.0)
 _NO_PATHS = kernels.Paths(np.empty((0, 0, 0)), np.empty((0, 0)), 0, 0.0, 0.0)
 
 
+class _Scratch(threading.local):
+    """Each thread's room for a trace. Fresh memory for every stretch would make the threads queue for their pages."""
+
+    _numbers = np.empty(0)
+
+    def array(self, *shape: int) -> Array:
+        size = math.prod(shape)
+        if size > _MOST_NUMBERS:
+            return np.empty(shape)
+        if not len(self._numbers):
+            self._numbers = aligned_zeros((_MOST_NUMBERS,))
+        return self._numbers[:size].reshape(shape)
+
+
+_scratch = _Scratch()
+
+
 class Stretch(NamedTuple):
     """Some batches of rounds, with their sums over all copies.
 
@@ -37,7 +56,8 @@ class Stretch(NamedTuple):
     jams
         [batch, jam, k]: Σ x^k over its jams, less the expectation, for k = 0, 1, 2.
     causes, trace
-        Where a trace was asked for: [batch, machine, `kernels.WAIT_COLUMNS`], and the trace, which the next overwrites.
+        Where a trace was asked for: [batch, machine, `kernels.WAIT_COLUMNS`], and the trace. Read that at once:
+        the thread's next stretch overwrites it.
     """
 
     rounds: int  # of a batch
@@ -104,7 +124,9 @@ class Population:
     ) -> Iterator[Stretch]:
         """Run on for so many batches of so many rounds. A batch that is too long for a stretch comes in parts."""
         program = self.program
-        per_round = max(traced * program.visits.size * self.copies, len(self._samplers) * self.points, 1)
+        per_round = max(
+            traced * (program.visits.size + program.products) * self.copies, len(self._samplers) * self.points, 1
+        )
         longest = min(max(_MOST_NUMBERS // per_round, 1), LONGEST_STRETCH)
         if batch > longest:
             for _ in range(batches):
@@ -138,7 +160,7 @@ class Population:
         columns, trace = self._columns(traced), _NO_TRACE
         sums = aligned_zeros((batches + 1, columns[-1], WIDTH))
         if traced:
-            listed = np.empty((len(program.line) + 1, rounds * program.products, self.copies))
+            listed = _scratch.array(len(program.line) + 1, rounds * program.products, self.copies)
             trace = kernels.Trace(listed[:-1], listed[-1], self.noise)
         place = program.graph, times.packed, self._points(rounds), self._block, self.ends, self.rounds
         kernels.advance(*place, batch, sums, trace, paths._replace(noise=self.noise))
