@@ -22,7 +22,7 @@ EXACTLY_KNOWN = ("cell-gamma", "cell-lognormal", "cell-stopwatch", "cell-one-jam
 OUT_OF_REACH = 1e-12  # a tolerance that makes a run use all its work
 CELL_WORK, THREADS_WORK = 2.0, 8.0
 SIMPY_PRODUCTS = 60_000
-RUNS = {False: 200, True: 1000}  # for each line of the coverage study, without and with --full
+RUNS = {False: 200, True: 1000}  # of each line at its loose tolerance, without and with --full; half at the tight
 TIGHT_WORK = 0.08  # the tight tolerance of a line is what this reaches: thousands of copies, on all but the slowest
 BIAS_RUNS, BIAS_TOL = 4, 1e-6
 
@@ -120,8 +120,9 @@ def coverage(pool, full):
     for name, (line, truth, loose) in study_lines(full).items():
         pilot = simulation.solve(line, Request(OUT_OF_REACH, TIGHT_WORK, seed=RUNS[True]))
         row = {"line": name}
-        for kind, tol in (("loose", loose), ("tight", float(f"{1.3 * pilot.error / truth:.1g}"))):
-            distances, errors = misses(pool, line, truth, tol, RUNS[full])
+        tight = float(f"{1.3 * pilot.error / truth:.1g}")
+        for kind, tol, runs in (("loose", loose, RUNS[full]), ("tight", tight, RUNS[full] // 2)):
+            distances, errors = misses(pool, line, truth, tol, runs)
             ratios = np.abs(distances) / errors
             row |= {
                 f"{kind} tol": tol,
@@ -150,7 +151,7 @@ def main(section):
     section.table("Threads, on zones-varying", threads())
     with ProcessPoolExecutor(cores()) as pool:
         section.table(
-            f"Coverage over {RUNS[section.full]:,} seeds",
+            f"Coverage over {RUNS[section.full]:,} seeds at a loose tolerance, and {RUNS[section.full] // 2} at a tight one",
             coverage(pool, section.full),
             "The worst miss is in units of its error. Intervals are wider on purpose where events are too rare to be "
             "sampled, and at ties.",

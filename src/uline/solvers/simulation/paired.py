@@ -24,7 +24,8 @@ def stretch_means(line: Line, products: int, seed: int) -> Array:
     """
     program = Program(line, _TOL)
     per_stretch = products // (_REPLICATES * _STRETCHES)
-    copies = min(max(1 << max((per_stretch // _STRETCH).bit_length() - 1, 0), WIDTH), _MOST_COPIES)
+    fitting = min(max(per_stretch // _STRETCH, WIDTH), _MOST_COPIES)
+    copies = 1 << (fitting.bit_length() - 1)
     rounds = max(-(-per_stretch // (copies * program.products)), 1)
 
     populations = [Population(program, seed, number) for number in range(_REPLICATES)]
@@ -33,8 +34,7 @@ def stretch_means(line: Line, products: int, seed: int) -> Array:
     records = [Record(population.grown(copies), rounds) for population in populations]
     side_by_side([record.extend for record in records], (1 + _STRETCHES) * rounds, records[0].work_per_round)
 
-    advances = np.concatenate(
-        [record.advances[1 : 1 + _STRETCHES] for record in records]
-    )  # the first is for forgetting
+    kept = slice(1, 1 + _STRETCHES)  # in the first, the clones forget each other
+    advances = np.concatenate([record.advances[kept] for record in records])
     paces = np.array([advances[:, pacer.events].mean(axis=1) for pacer in program.pacers]) / records[0].per_batch
     return np.asarray(paces[paces.mean(axis=1).argmax()])

@@ -38,9 +38,8 @@ def first_cycles(line: Line, cycles: int, request: Request) -> Laps:
         raise LimitError(f"{cycles:,} cycles of {len(line):,} machines are too many to simulate. Ask for fewer cycles.")
     program = Program(line, max(request.tol, cost.expected_tol(line, request.budget / cycles)))
     work, copies = program.times.work, WIDTH if line.is_constant else _FIRST_COPIES
-    while copies > WIDTH and _work_of_one(program, cycles, copies) > min(
-        request.budget / _FEWEST_REPLICATES, _WORK_AT_A_TIME
-    ):
+    most_for_one = min(request.budget / _FEWEST_REPLICATES, _WORK_AT_A_TIME)
+    while copies > WIDTH and _work_of_one(program, cycles, copies) > most_for_one:
         copies //= 2
 
     start_ups, budget = _StartUps(program, cycles, copies, request.seed), request.budget
