@@ -151,7 +151,7 @@ def main(section):
     section.table("Threads, on zones-varying", threads())
     with ProcessPoolExecutor(cores()) as pool:
         section.table(
-            f"Coverage over {RUNS[section.full]:,} seeds at a loose tolerance, and {RUNS[section.full] // 2} at a tight one",
+            f"Coverage over {RUNS[section.full]:,} seeds at a loose tolerance, and half as many at a tight one",
             coverage(pool, section.full),
             "The worst miss is in units of its error. Intervals are wider on purpose where events are too rare to be "
             "sampled, and at ties.",

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from harness import ROOT, Section, timed
+from harness import ROOT, Section, reference, timed
 
 import uline
 
@@ -24,12 +24,17 @@ def main(section):
         small, steady = Path(folder) / "small.toml", Path(folder) / "constant.toml"
         uline.save(uline.family(4, 3), small)
         uline.save(uline.family(4, 3).at_means(), steady)
+        cell, page = Path(folder) / "cell.toml", Path(folder) / "cell.html"
+        uline.save(reference("zones-jams")["line"], cell)
         jobs = {
             "`--help`": ["--help"],
             "`solve`, constant times": ["solve", steady],
             "`solve` F(4,3)": ["solve", small],
             "`solve examples/gear_cell.toml --tol 1e-7`": ["solve", GEAR_CELL, "--tol", "1e-7"],
             "`solve examples/gear_cell.toml`": ["solve", GEAR_CELL],
+            "`solve`, 12 machines with jams and 3 workers": ["solve", cell],
+            "`sensitivity`, the same": ["sensitivity", cell],
+            "`report`, the same": ["report", cell, "--out", page],
         }
         rows = []
         for place, (name, arguments) in enumerate(jobs.items()):
