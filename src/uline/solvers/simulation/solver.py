@@ -8,12 +8,17 @@ from uline.model import Line
 from uline.model.features import ANY_STAFFING
 from uline.numerics.arrays import Array
 from uline.numerics.distributions import Accuracy, Distribution
+from uline.runtime.threads import one_blas_thread
 from uline.solvers.base import WORK_CEILING, Figure, Laps, Offer, Request, Slopes, Solution, Solver
 from uline.solvers.simulation import cost
 
 
 class SimulationSolver(Solver):
-    """Simulation of the event graph. One seed gives the same draws to each machine's times, however it is staffed."""
+    """Simulation of the event graph. One seed gives the same draws to each machine's times, however it is staffed.
+
+    BLAS is kept to one thread. After each small regression its other threads would spin for a tenth of a second, on
+    the cores that the replicates need.
+    """
 
     name = "simulation"
     default_tol = 1e-3
@@ -37,23 +42,27 @@ class SimulationSolver(Solver):
     def solve(self, line: Line, request: Request) -> Solution:
         from uline.solvers.simulation.steady import steady_state
 
-        return steady_state(line, request)
+        with one_blas_thread():
+            return steady_state(line, request)
 
     def transient(self, line: Line, cycles: int, request: Request) -> Laps:
         from uline.solvers.simulation.start_up import first_cycles
 
-        return first_cycles(line, cycles, request)
+        with one_blas_thread():
+            return first_cycles(line, cycles, request)
 
     def sensitivity(self, line: Line, request: Request) -> tuple[Solution, Slopes]:
         from uline.solvers.simulation.slopes import with_slopes
 
-        return with_slopes(line, request)
+        with one_blas_thread():
+            return with_slopes(line, request)
 
     def shift_output(self, line: Line, request: Request) -> Distribution:
         """Aims at an error of ten times `request.tol` in the chances, and keeps its budget however long the shift."""
         from uline.solvers.simulation.shift import products_per_shift
 
-        return products_per_shift(line, request)
+        with one_blas_thread():
+            return products_per_shift(line, request)
 
     def paired_runs(self, line: Line, products: int, seed: int) -> Array:
         """A carousel of unequal workers has draws of its own."""
