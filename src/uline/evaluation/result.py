@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -69,6 +70,8 @@ class Result:
         The method that found the cycle time.
     cycle_time, error, accuracy
         The mean time between two products, its absolute error, and what that error promises.
+    fraction
+        The cycle time as a `fractions.Fraction`, if `solve` was asked for it with `exact`. Otherwise None.
     good_share, good_cycle_time
         The share of the pieces that are not spoilt, and the mean time between two of those.
     machines, workers
@@ -92,6 +95,7 @@ class Result:
     method: str
     _answers: Answers
     _seconds: float
+    fraction: Fraction | None = None
 
     @property
     def _solution(self) -> Solution:
@@ -322,6 +326,7 @@ class Result:
             "name": self.line.name,
             "unit": self.line.unit,
             **{key: getattr(self, key) for key in plain},
+            "fraction": None if self.fraction is None else str(self.fraction),
             "machines": [asdict(machine) for machine in self.machines],
             "workers": [asdict(worker) | {"machines": list(worker.machines)} for worker in self.workers],
             "bounds": self.bounds.to_dict(),

@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, field, replace
 from enum import Enum
+from fractions import Fraction
 from typing import ClassVar, NamedTuple, final
 
 from uline.errors import LimitError
@@ -36,6 +37,9 @@ class Figure(Enum):
     START_UP = "start-up"
     SLOPES = "slopes"
     SHIFT_OUTPUT = "the output of a shift"
+    CORRELATIONS = "the variance rate and the correlations of the gaps"
+    TIME_IN_LINE = "the distribution of the lead time"
+    FRACTION = "the cycle time as a fraction"
     AT_MEANS = "the cycle time at the mean times"
     SETTLING = "the cycle in which the waits settle"
     PAIRED_RUNS = "runs on common random numbers"
@@ -149,6 +153,21 @@ class Slopes:
         return replace(self, operation=factor * self.operation, walk=factor * self.walk, error=error)
 
 
+@dataclass(frozen=True)
+class Correlations:
+    """The second moments of the gaps G(n) = D_K(n) - D_K(n - 1) between products, in the long run.
+
+    The autocovariance at lag l is the long-run average of (G(n) - c)(G(n + l) - c) over all n, wherever n lies in a
+    sequence's period. So at lag 0 it is the square of the gap's sd. All errors are absolute.
+    """
+
+    accuracy: Accuracy
+    variance_rate: float  # lim Var D_K(n) / n
+    variance_rate_error: float
+    autocovariances: Array  # [lag], from 0. It may be empty where no lags were asked for
+    autocovariance_errors: Array
+
+
 class AtMeans(NamedTuple):
     """The cycle time with every time fixed at its mean, and what sets it, in words."""
 
@@ -228,6 +247,27 @@ class Solver(ABC):
         """SHIFT_OUTPUT: the products finished in a `line.shift` that begins at a random moment of steady running.
 
         Spoilt pieces count too. Where the outputs can be listed, it is a `Counts`.
+        """
+        raise NotImplementedError
+
+    def correlations(self, line: Line, lags: int, request: Request) -> Correlations:
+        """CORRELATIONS: the variance rate, and the autocovariances up to this lag.
+
+        Raises `LimitError` where there is no honest answer within the budget.
+        """
+        raise NotImplementedError
+
+    def time_in_line(self, line: Line, request: Request) -> Distribution:
+        """TIME_IN_LINE: the distribution of a piece's lead time, on a line whose stock is bounded.
+
+        Raises `LimitError` where there is no honest answer within the budget.
+        """
+        raise NotImplementedError
+
+    def fraction(self, line: Line) -> Fraction:
+        """FRACTION: the cycle time in rational arithmetic, with every number read as the decimal that is written.
+
+        Raises `LimitError`, with a clause that names the cause, where the line is too large.
         """
         raise NotImplementedError
 
