@@ -1,10 +1,11 @@
 """The laws that a line file can name."""
 
 from uline.model.laws.base import Law
-from uline.model.laws.bounded import Triangular, Uniform
+from uline.model.laws.bounded import Pert, Triangular, Uniform
 from uline.model.laws.compound import Mixture, Sum
 from uline.model.laws.discrete import Constant, Empirical
 from uline.model.laws.gamma import Erlang, Exponential, Gamma
+from uline.model.laws.phased import PhaseType
 from uline.model.laws.smooth import Lognormal, Normal, Weibull
 
 LAWS: dict[str, type[Law]] = {
@@ -19,6 +20,8 @@ LAWS: dict[str, type[Law]] = {
         Normal,
         Uniform,
         Triangular,
+        Pert,
+        PhaseType,
         Empirical,
         Mixture,
         Sum,

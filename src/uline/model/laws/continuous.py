@@ -14,9 +14,9 @@ from uline.numerics.arrays import Array
 from uline.numerics.quadrature import Rule, legendre
 from uline.numerics.roots import falling_inverse
 
-_TAILS = np.array([math.erfc(score / math.sqrt(2)) / 2 for score in np.arange(9, 0, -1.5)])  # from 1e-19 to 0.07
+TAILS = np.array([math.erfc(score / math.sqrt(2)) / 2 for score in np.arange(9, 0, -1.5)])  # from 1e-19 to 0.07
 _BRACKET_TAILS = np.r_[1e-300, 1e-100, 1e-40, np.geomspace(1e-20, 1e-3, 12), 0.01, 0.03, 0.1, 0.2, 0.35, 0.49]
-_GROWTH = 3.0  # the most that a panel's end may be of its start, since densities are often singular at 0
+GROWTH = 3.0  # the most that a panel's end may be of its start, since densities are often singular at 0
 _MOST_WAVES = 100_000  # panels that a Laplace transform may take
 _BLOCK = 1 << 21  # entries of a temporary matrix
 
@@ -91,11 +91,11 @@ class Continuous(ABC):
         return self._panels()
 
     def _panels(self) -> Array:
-        lows, highs = self._ends(_TAILS)
-        floor = 1e-17 * self.mean / _TAILS  # below this, mass times distance is lost in rounding
+        lows, highs = self._ends(TAILS)
+        floor = 1e-17 * self.mean / TAILS  # below this, mass times distance is lost in rounding
         start = lows[0] if lows[0] > 0.01 * self.mean else float(np.min(np.maximum(lows, floor)))
         marks = np.unique(np.r_[start, np.maximum(np.r_[lows, self.mean, highs], start)])
-        counts = np.ceil(np.log(marks[1:] / marks[:-1]) / math.log(_GROWTH)).astype(int)
+        counts = np.ceil(np.log(marks[1:] / marks[:-1]) / math.log(GROWTH)).astype(int)
         steps = [a * (b / a) ** (np.arange(n) / n) for a, b, n in zip(marks[:-1], marks[1:], counts, strict=True)]
         return np.unique(np.concatenate([[0.0] if start > lows[0] else [], *steps, marks[-1:]]))
 

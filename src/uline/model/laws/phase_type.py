@@ -1,11 +1,9 @@
-"""A law in phase-type form: the time until a finite Markov chain leaves its phases.
+"""The phase-type form of any law that has one.
 
-With the initial vector α and the sub-generator T,  P(time > t) = α exp(T t) 1.  The class holds the Erlang laws, and
-is closed under sums, mixtures and breakdowns.
+The phase-type laws hold the Erlang laws, and are closed under sums, mixtures and breakdowns.
 """
 
 from functools import reduce, singledispatch
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,28 +11,10 @@ from uline.errors import LimitError
 from uline.model.laws.base import Law
 from uline.model.laws.compound import Mixture, Sum
 from uline.model.laws.interrupted import Interrupted
-from uline.numerics.arrays import Array
+from uline.model.laws.phase_form import MOST_PHASES, PhaseTypeForm
+from uline.model.laws.phased import PhaseType
 
-MOST_PHASES = 1000  # the sub-generator is dense, and then takes 8 MB
-
-
-class PhaseTypeForm(NamedTuple):
-    """α and T, held as chances and rates that are never negative, so that a rare event keeps all its digits."""
-
-    initial: Array  # α [phase]
-    moves: Array  # [from, to]: T, with zeros on its diagonal
-    exits: Array  # t = -T 1 [phase]: the rate at which the time ends
-    at_zero: float = 0.0  # 1 - α 1: the chance that the time is 0
-
-    @property
-    def order(self) -> int:
-        """The number of phases."""
-        return len(self.initial)
-
-    @property
-    def generator(self) -> Array:
-        """The sub-generator T."""
-        return self.moves - np.diag(self.moves.sum(axis=1) + self.exits)
+__all__ = ["MOST_PHASES", "PhaseTypeForm", "phase_type_form"]
 
 
 @singledispatch
@@ -51,6 +31,12 @@ def phase_type_form(law: Law) -> PhaseTypeForm | None:
     np.fill_diagonal(form.moves[:, 1:], rate)
     form.exits[-1:] = rate
     return form
+
+
+@phase_type_form.register
+def _of_phases(law: PhaseType) -> PhaseTypeForm:
+    initial, moves, exits, at_zero = law.form
+    return PhaseTypeForm(initial.copy(), moves.copy(), exits.copy(), at_zero)
 
 
 @phase_type_form.register
