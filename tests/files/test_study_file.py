@@ -8,7 +8,6 @@ import pytest
 from uline.errors import InputError
 from uline.files.sweeps.study import read_study
 from uline.model import Carousel, Constant, Erlang, Gamma, Separate, family
-from uline.studies.sweep.family import Family
 
 BASE = """
 [[machines]]
@@ -119,7 +118,7 @@ def test_draws_depend_on_the_seed_and_on_nothing_else(study):
     [(4, 2, [[1, 4], [2, 3]]), (7, 3, [[1, 2, 7], [3, 6], [4, 5]]), (3, 2, [[1, 3], [2]]), (2, 2, [[1], [2]])],
 )
 def test_a_family_nests_its_zones_and_keeps_its_load(machines, workers, zones):
-    line = Family(machines, cv=0.3, load=2, staffing="separate", workers=workers).line()
+    line = family(machines, cv=0.3, load=2, staffing="separate", workers=workers)
     assert line.staffing == Separate(zones)
     handwork = sum(station.operation.mean + station.walk.mean for station in line.stations) / workers
     assert handwork / (sum(station.processing.mean for station in line.stations) / machines) == pytest.approx(2)
