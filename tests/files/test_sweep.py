@@ -68,6 +68,18 @@ def test_every_figure_is_that_of_solve():
     assert all(row[f"{bound.side}:{bound.name}"] == bound.value for bound in result.bounds.all)
 
 
+def test_the_errors_of_a_rough_row_reach_the_true_figures():
+    line = replace(family(3, 2), takt=6, shift=100)
+    figures = ["bounds", "cycle_time_sd", "good_cycle_time", "pieces_per_shift", "takt_probability", "stock"]
+    figures += ["lead_time", "mean_wait", "wait_probability", "mean_idle", "utilisation"]
+    (truth,) = uline.sweep([line], figures=figures, jobs=1).to_dict("records")
+    (rough,) = uline.sweep([line], figures=[*figures, "errors"], tol=1e-3, jobs=1).to_dict("records")
+    graded = [name.removesuffix("_error") for name in rough if name not in truth]
+    assert len(graded) == 5 + 6 + 4 * 3 and rough["cycle_time"] != truth["cycle_time"]
+    for name in graded:
+        assert abs(rough[name] - truth[name]) <= rough[f"{name}_error"] < 0.02 * truth[name], name
+
+
 @pytest.mark.filterwarnings("ignore:.*float_precision")  # older pandas needs it
 def test_the_table_is_the_same_whoever_computes_it(study, tmp_path):
     extra = {"size": lambda line: len(line)}

@@ -8,6 +8,7 @@ from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
+from uline.bounding.result import error_of
 from uline.errors import InputError, LimitError
 from uline.evaluation.solving import request_for, solve
 from uline.model import Line, checks
@@ -21,6 +22,7 @@ _BOUNDS = ("lower", "upper", "upper_independent", "best_lower", "best_upper")
 _OF_GOOD_PIECES = ("good_share", "good_cycle_time", "takt_probability", "pieces_per_shift", "demand_probability")
 _WHOLE_LINE = ("cycle_time_sd", *_OF_GOOD_PIECES, "stock", "lead_time")
 _PER_MACHINE = ("mean_wait", "wait_probability", "mean_idle", "utilisation", "repair_share")
+_ALSO_USERS_NAMES = {"good_share", "good_cycle_time", "repair_share", "errors"}  # unless that figure is asked for
 
 
 class PendingRow(NamedTuple):
@@ -66,6 +68,48 @@ def _extra(name: str, function: Callable[[Line], float | None], result: Any) -> 
     return _with_gap(name, None if value is None or math.isnan(value) else float(value), result)
 
 
+def _errors(figure: str, result: Any) -> Cells:
+    """The absolute error of each value of a figure, under that value's name."""
+    if figure == "bounds":
+        for name in _BOUNDS:
+            value = getattr(result.bounds, name)
+            yield name, None if value is None else error_of(result.bounds, value)
+    elif figure in _PER_MACHINE:
+        for place in range(len(result.line)):
+            yield f"{figure}_{place + 1}", _machine_error(figure, result, place)
+    elif figure in _WHOLE_LINE or figure == "usual_cycle_time":
+        yield figure, None if getattr(result, figure) is None else _line_error(figure, result)
+
+
+def _line_error(figure: str, result: Any) -> float:
+    relative = result.error / result.cycle_time
+    if figure in ("good_share", "usual_cycle_time"):
+        return 0.0
+    if figure == "pieces_per_shift":
+        return result.pieces_per_shift * relative
+    if figure == "stock":
+        return result.lead_time_error / result.cycle_time + result.stock * relative
+    if figure == "demand_probability":
+        return float(result.shift_output.error)
+    return getattr(result, f"{figure}_error")
+
+
+def _machine_error(figure: str, result: Any, place: int) -> float:
+    line, machine = result.line, result.machines[place]
+    if figure == "mean_wait":
+        return machine.wait_error
+    if figure == "wait_probability":
+        return float(result.waits[line.names[place]].error)
+    # The others follow from the time between two uses of the machine. A zone that may run ahead has a lap of its own.
+    (zone,) = (zone for zone in line.zones if place in zone)
+    lap_error = sum(result.machines[at].wait_error for at in zone) if len(line.zones) > 1 else 0.0
+    turn_error = line.machines[place].count * max(result.error, lap_error)
+    if figure == "mean_idle":
+        return turn_error
+    share = getattr(machine, figure)
+    return share and share * turn_error / (line.stations[place].processing.mean + machine.mean_idle)
+
+
 FIGURES: dict[str, Callable[[Any], Cells]] = {
     "bounds": _bounds,
     "all_bounds": _all_bounds,
@@ -73,6 +117,7 @@ FIGURES: dict[str, Callable[[Any], Cells]] = {
     **{name: partial(_whole_line, name) for name in _WHOLE_LINE},
     **{name: partial(_per_machine, name) for name in _PER_MACHINE},
     "counts": lambda result: ((f"count:{name}", value) for name, value in result.counts.items() if name != "seconds"),
+    "errors": lambda result: iter(()),  # no columns of its own: each other figure gains some
 }
 
 
@@ -105,7 +150,7 @@ class Question:
         ):
             raise InputError('extra must map names to functions of a line, as in {"my_bound": f}.')
         checks.settle(self, figures=tuple(dict.fromkeys(figures)), extra=dict(self.extra))
-        free = {"good_share", "good_cycle_time", "repair_share"} - set(figures)  # users' own columns may be so named
+        free = _ALSO_USERS_NAMES - set(figures)
         taken = {"row", "seconds", "failure", *_ANSWER, *_BOUNDS, *FIGURES} - free
         for name in self.extra:
             if name in taken or name.removesuffix("_gap") in taken | set(self.extra) - {name}:
@@ -123,7 +168,7 @@ class Question:
             failures.append(_told(error))
             result = error.result if isinstance(error, LimitError) else None
         row = {name: getattr(result, name, None) for name in _ANSWER}
-        wanted = [(name, FIGURES[name]) for name in self.figures]
+        wanted = [(name, partial(self._cells, name)) for name in self.figures]
         wanted += [(name, partial(_extra, name, function)) for name, function in self.extra.items()]
         for name, cells in wanted if result is not None else ():
             try:
@@ -132,6 +177,13 @@ class Question:
                 failures.append(f"{name}: {_told(error)}")
                 row.update(_with_gap(name, None, result) if name in self.extra else ())
         return row | {"seconds": time.perf_counter() - start, "failure": " ".join(failures) or None}
+
+    def _cells(self, figure: str, result: Any) -> Cells:
+        errors = dict(_errors(figure, result)) if "errors" in self.figures else {}
+        for name, value in FIGURES[figure](result):
+            yield name, value
+            if name in errors:
+                yield f"{name}_error", errors[name]
 
 
 def failed_row(message: str) -> Row:
