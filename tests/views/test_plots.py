@@ -2,6 +2,7 @@ import io
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
@@ -15,6 +16,17 @@ from uline.views.plots.combination import visits
 ODD = r"_<b>&$\x$"  # Matplotlib would fail on this as mathematics, and drop it from a key
 CELL = Line([Machine(38, 5, 2, after=7, name=ODD), Machine(25, 6, 3, name="Mill")], unit="s", takt=40)
 FOUR = Line([Machine(time, 2, 1, after=1) for time in (9, 20, 4, 12)])
+GAPS = pd.DataFrame(  # the last row failed
+    {
+        "load": [2, 1, 2, 2, 1],
+        ODD: ["b", ODD, "b", None, "b"],
+        "lower_gap": [-0.1, -0.2, -0.6, -0.3, None],
+        "upper_gap": [0.05, None, 0.15, None, None],
+        "best_upper_gap": None,
+        "lower:lower_gap": [-0.1, -0.2, -0.6, -0.3, None],
+        "lower:at_means_gap": [-0.4, -0.5, -0.7, -0.5, None],
+    }
+).set_axis([7, 7, 3, 1, 0])
 
 
 def drawn(plot, subject, **options):
@@ -129,6 +141,31 @@ def test_bounds_layout_and_slopes_show_the_results_figures():
 
 
 @pytest.mark.filterwarnings("error:Glyph")
+def dots(ax):
+    return {points.get_label(): points.get_offsets().T.round(9).tolist() for points in ax.collections}
+
+
+def test_each_bound_has_a_row_of_its_gaps_and_their_median():
+    ax = drawn(uline.plot_bound_gaps, GAPS)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["upper", "lower", "at_means"]
+    assert [gaps for gaps, _ in dots(ax).values()] == [[5, 15], [-10, -20, -60, -30], [-40, -50, -70, -50]]
+    assert [set(np.round(rows)) for _, rows in dots(ax).values()] == [{0}, {1}, {2}]
+    assert {"+10.0", "−25.0", "−50.0"} <= set(texts(ax))
+
+
+def test_gaps_against_a_variable():
+    ax = drawn(uline.plot_bound_gaps, GAPS, against="load")
+    assert list(dots(ax)) == ["lower", "upper"] and [label.get_text() for label in ax.get_xticklabels()] == ["1", "2"]
+    assert np.round(dots(ax)["lower"][0]).tolist() == [1, 0, 1, 1]
+    assert np.allclose(ax.lines[0].get_ydata(), [-20, -30])
+
+    ax = drawn(uline.plot_bound_gaps, GAPS, against=ODD, bounds=["at_means"])
+    assert dots(ax)["at_means"][1] == [-40, -50, -70] and texts(ax).count(ODD) >= 2
+
+    many = pd.DataFrame({"load": np.arange(20) / 4, f"{ODD}_gap": np.arange(20) / 100})
+    assert dots(drawn(uline.plot_bound_gaps, many, against="load")) == {ODD: [list(many["load"]), list(range(20))]}
+
+
 def test_japanese_names_find_a_font():
     if "fontfamily" not in style.literal("旋盤"):
         pytest.skip("no Japanese font is installed")
@@ -141,6 +178,11 @@ def test_japanese_names_find_a_font():
     ("call", "said"),
     [
         (lambda: uline.plot_layout(CELL), "uline.solve"),
+        (lambda: uline.plot_bound_gaps(CELL), "uline.sweep"),
+        (lambda: uline.plot_bound_gaps(GAPS[["load"]]), "no column of gaps"),
+        (lambda: uline.plot_bound_gaps(GAPS[-1:]), "no gap to draw"),
+        (lambda: uline.plot_bound_gaps(GAPS, bounds=["at_mean"]), 'Did you mean "at_means"'),
+        (lambda: uline.plot_bound_gaps(GAPS, against="loads"), 'Did you mean "load"'),
         (lambda: uline.plot_output(uline.solve(CELL)), "no shift"),
         (lambda: uline.plot_sensitivity(CELL), "uline.sensitivity"),
         (lambda: uline.plot_combination(uline.solve(CELL), worker=2), "from 1 to 1"),

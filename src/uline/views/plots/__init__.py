@@ -1,6 +1,7 @@
-"""The plots of the report. Each draws into a Matplotlib `ax`, or into a new figure, and returns the axes."""
+"""The plots. Each draws into a Matplotlib `ax`, or into a new figure, and returns the axes."""
 
 from uline.views.plots.balance import plot_balance
+from uline.views.plots.bound_gaps import plot_bound_gaps
 from uline.views.plots.bounds import plot_bounds
 from uline.views.plots.combination import plot_combination
 from uline.views.plots.layout import plot_layout
@@ -10,6 +11,7 @@ from uline.views.plots.waits import plot_waits
 
 __all__ = [
     "plot_balance",
+    "plot_bound_gaps",
     "plot_bounds",
     "plot_combination",
     "plot_layout",

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 INK, MUTED, FAINT = "#1c2733", "#5d6b7a", "#dde3e9"
 BLUE, WAIT, STOP, TAKT = "#1f6394", "#e8890c", "#8c3d06", "#c62828"
-_SERIES = (BLUE, "#1b8a6b", "#7c4fa5", "#8a6420", "#c2488a", "#2f93ba", "#667a1f", "#3d3f8f", "#0f5c5c", "#8f2d4f")
+SERIES = (BLUE, "#1b8a6b", "#7c4fa5", "#8a6420", "#c2488a", "#2f93ba", "#667a1f", "#3d3f8f", "#0f5c5c", "#8f2d4f")
 DASHES = ("-", (0, (5, 1.5)), (0, (1.5, 1.2)))  # so that lines can be told apart in grey
 CLEAR = {"color": "white", "alpha": 0.9, "pad": 0.4, "lw": 0}  # behind text that may lie on a line
 SIZE = 9.0  # of text, in points
@@ -39,7 +39,7 @@ def machine_ranks(line: Line, colour_order: Sequence[str]) -> list[int]:
 
 def machine_colours(line: Line, colour_order: Sequence[str]) -> list[str]:
     """Each machine's colour, which it has in every plot."""
-    return [_SERIES[turn % len(_SERIES)] for turn in machine_ranks(line, colour_order)]
+    return [SERIES[turn % len(SERIES)] for turn in machine_ranks(line, colour_order)]
 
 
 def solved(result: Result) -> Result:
