@@ -3,12 +3,16 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
+from numpy.typing import ArrayLike
+
 from uline.bounding import Bounds, bounds
-from uline.evaluation import figures, scrap
+from uline.evaluation import figures, output, scrap
+from uline.evaluation.accuracies import Accuracies, grade
 from uline.evaluation.figures import MachineFigures, WorkerFigures
 from uline.model import Line
 from uline.numerics.digits import plus_minus, supported
@@ -78,6 +82,10 @@ class Result:
         The figures of each.
     waits, gap, shift_output
         Distributions: of the wait at each machine, of the time between two products, and of a shift's output.
+    variance_rate, time_in_line
+        How fast the variance of the time for n products grows with n; and the distribution of a piece's lead time.
+    accuracy_of
+        The accuracy and the error of each further figure.
     bounds
         The general bounds.
 
@@ -186,6 +194,47 @@ class Result:
         assert gap is not None
         return gap
 
+    @property
+    def variance_rate(self) -> float | None:
+        """lim Var D(n) / n, where D(n) is when the n-th product is finished. None if no method can tell.
+
+        It is not `cycle_time_sd` squared, since gaps are correlated. Spoilt pieces count too.
+        """
+        found = self._answers.output.variance_rate
+        return None if found is None else float(found.variance_rate)
+
+    @property
+    def variance_rate_error(self) -> float | None:
+        """The absolute error of `variance_rate`."""
+        found = self._answers.output.variance_rate
+        return None if found is None else float(found.variance_rate_error)
+
+    def autocorrelation(self, lag: ArrayLike) -> Any:
+        """The correlation between a gap and the one so many products later.
+
+        Parameters
+        ----------
+        lag
+            A whole number from 0 to 1,024, or an array of them.
+
+        Returns
+        -------
+        float, array or None
+            Of the shape of `lag`. None where the gap never varies.
+
+        Examples
+        --------
+        >>> import uline
+        >>> result = uline.solve(uline.Line([uline.Machine(0, 3, 7)], uline.Carousel(2)))
+        >>> result.autocorrelation([0, 1, 2]).tolist(), result.variance_rate
+        ([1.0, -1.0, 1.0], 0.0)
+        """
+        return output.autocorrelation(self._answers, lag).value
+
+    def autocorrelation_error(self, lag: ArrayLike) -> Any:
+        """The absolute error of `autocorrelation`, lag by lag."""
+        return output.autocorrelation(self._answers, lag).error
+
     @cached_property
     def bounds(self) -> Bounds:
         """The general bounds on the cycle time."""
@@ -225,6 +274,11 @@ class Result:
     def lead_time_error(self) -> float | None:
         """The absolute error of `lead_time`."""
         return self._lead_time[1]
+
+    @cached_property
+    def time_in_line(self) -> Distribution | None:
+        """The distribution of the time whose mean is `lead_time`. None where stock can pile up."""
+        return output.time_in_line(self._answers, lambda: self.lead_time) if self.line.is_closed else None
 
     @property
     def stock(self) -> float | None:
@@ -301,18 +355,30 @@ class Result:
             )
         return tuple(notes)
 
+    @property
+    def accuracy_of(self) -> Mapping[str, dict[str, Any] | None]:
+        """For each further figure, its "accuracy" and its absolute "error"; or None where there is no such figure.
+
+        The error is that of the probabilities for a distribution, and the greatest up to lag 16 for "autocorrelation".
+        Reading a key computes that figure alone.
+        """
+        return Accuracies(
+            waits=lambda: grade(max(self.waits, key=lambda wait: wait.error)),
+            takt_probability=lambda: grade(self._within_takt),
+            demand_probability=lambda: grade(None if self.demand is None else self.shift_output),
+            cycle_time_sd=self._grade_of_sd,
+            variance_rate=lambda: output.grade_of_variance_rate(self._answers),
+            autocorrelation=lambda: output.grade_of_autocorrelation(self._answers),
+            time_in_line=lambda: grade(self.time_in_line),
+        )
+
+    def _grade_of_sd(self) -> dict[str, Any]:
+        accuracy = self._with_spread.solver.provides_for(self.line)[Figure.SD]
+        return {"accuracy": accuracy, "error": self.cycle_time_sd_error}
+
     def to_dict(self) -> dict[str, Any]:
         """Every figure, as ``uline solve --json`` prints it."""
-        graded = {
-            "waits": max(self.waits, key=lambda wait: wait.error),
-            "takt_probability": self._within_takt,
-            "demand_probability": None if self.demand is None else self.shift_output,
-        }
-        grades: dict[str, Any] = {
-            key: one and {"accuracy": one.accuracy, "error": float(one.error)} for key, one in graded.items()
-        }
-        sd_accuracy = self._with_spread.solver.provides_for(self.line)[Figure.SD]
-        grades["cycle_time_sd"] = {"accuracy": sd_accuracy, "error": self.cycle_time_sd_error}
+        graded = ("waits", "takt_probability", "demand_probability", "cycle_time_sd", "variance_rate")
         plain = ("method", "accuracy", "cycle_time", "error", "cycle_time_sd", "usual_cycle_time", "bottleneck")
         extra = ("takt_probability", "pieces_per_shift", "demand_probability", "stock", "lead_time")
         of_good_pieces = (
@@ -326,7 +392,7 @@ class Result:
             "name": self.line.name,
             "unit": self.line.unit,
             **{key: getattr(self, key) for key in plain},
-            "fraction": None if self.fraction is None else str(self.fraction),
+            "fraction": None if self.fraction is None else _as_text(self.fraction),
             "machines": [asdict(machine) for machine in self.machines],
             "workers": [asdict(worker) | {"machines": list(worker.machines)} for worker in self.workers],
             "bounds": self.bounds.to_dict(),
@@ -334,7 +400,8 @@ class Result:
             "shift": self.line.shift,
             **{key: getattr(self, key) for key in extra},
             **{key: getattr(self, key) for key in ("lead_time_error", *of_good_pieces)},
-            "accuracy_of": grades,
+            **{key: getattr(self, key) for key in ("variance_rate", "variance_rate_error")},
+            "accuracy_of": {key: self.accuracy_of[key] for key in graded},
             "counts": dict(self.counts),
             "notes": list(self.notes),
         }
@@ -355,3 +422,9 @@ class Result:
         figure = f"{plus_minus(self.cycle_time, self.error)} {self.line.unit or ''}"
         caption = f"Cycle time {figure} ({self.accuracy}, by {self.method})"
         return html_table(caption, ("machine", "mean wait", "chance of a wait", "utilisation"), rows)
+
+
+def _as_text(fraction: Fraction) -> str:
+    """As `str`, which refuses a whole number of over 4,300 digits. A `Decimal` has no such limit."""
+    numerator, denominator = (f"{Decimal(whole):f}" for whole in fraction.as_integer_ratio())
+    return numerator if denominator == "1" else f"{numerator}/{denominator}"

@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from uline.errors import InputError
-from uline.numerics.arrays import Array
+from uline.numerics.arrays import ROUNDOFF, Array
 
 Accuracy = Literal["exact", "bounded", "estimated", "statistical"]
 ACCURACIES: tuple[Accuracy, ...] = get_args(Accuracy)  # from the strongest promise to the weakest
 
 _SECTIONS = 16  # a quantile's bracket shrinks by this factor with each call of `_sf`
 _SAME_CHANCE = 1e-12  # relative: chances this near are equal, so that the median of two halves is the first
+_SHIFT_ROUNDOFFS = 8  # in a shift that is a multiple of a decimal, and in the time that it is taken from
 
 
 class Distribution(ABC):
@@ -146,3 +147,30 @@ class Counts(Distribution):
 
     def _isf(self, tails: Array) -> Array:
         return self.values[np.searchsorted(-self._tails[1:], -tails * (1 + _SAME_CHANCE))]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Shifted(Distribution):
+    """The time `base` plus a `shift` that is not negative.
+
+    `known_mean` stands in for the mean of that, where it is known more closely.
+    """
+
+    base: Distribution
+    shift: float
+    accuracy: Accuracy
+    error: float
+    known_mean: float | None = None
+
+    def mean(self) -> float:
+        return self.base.mean() + self.shift if self.known_mean is None else self.known_mean
+
+    def var(self) -> float:
+        return self.base.var()
+
+    def _sf(self, times: Array) -> Array:
+        """The difference keeps the roundoff of the shift, which must not take a time back from an atom."""
+        return np.asarray(self.base.sf(times - self.shift * (1 - _SHIFT_ROUNDOFFS * ROUNDOFF)))
+
+    def _isf(self, tails: Array) -> Array:
+        return self.base._isf(tails) + self.shift

@@ -11,7 +11,7 @@ min(b, s) below the one that was found.
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from uline.model import Line, Separate, routes
 from uline.model.staffing import MOST_PLACES, MOST_WIP
@@ -22,6 +22,13 @@ _MARGIN = 2  # times the room that a rough answer found enough. It squares the c
 _NIL = 1e-9  # of the cycle time: a mean wait that a rough answer may take for none
 _PINNED = 0.25  # of the room. A stock whose mean has a greater error may be on its way to the other end
 _PIECE, _PLACE = 1, 3  # among the causes of a wait
+
+
+class Fit(NamedTuple):
+    """Whether a stand-in `is_faithful`, and how many more pieces lie in the line itself, in places that it lacks."""
+
+    is_faithful: bool = True
+    filled: int = 0
 
 
 def narrowed(line: Line, room: int) -> Line:
@@ -53,6 +60,12 @@ def is_faithful(line: Line, few: Line, solution: Solution) -> bool:
     return is_slight and _is_pinned(line, few, solution)
 
 
+def fit(line: Line, few: Line, solution: Solution) -> Fit:
+    """As the solution of `few` shows it."""
+    full = (taker for taker, (blocked, starved) in _waits(line, few, solution).items() if blocked > starved)
+    return Fit(is_faithful(line, few, solution), sum(line.ceilings[taker] - few.ceilings[taker] for taker in full))
+
+
 def _lost(line: Line, few: Line, solution: Solution) -> float:
     """Σ min(b, s)."""
     return sum(map(min, _waits(line, few, solution).values()))
@@ -71,9 +84,8 @@ def _is_pinned(line: Line, few: Line, solution: Solution) -> bool:
 def with_all_places(line: Line, few: Line, solution: Solution) -> Solution:
     """The line's solution, from that of its stand-in. Unless that is faithful, little but c is known."""
     waits, cycle_time = _waits(line, few, solution), solution.cycle_time
-    lost, is_sure = _lost(line, few, solution), is_faithful(line, few, solution)
+    lost, (is_sure, filled) = _lost(line, few, solution), fit(line, few, solution)
     further = {taker: line.ceilings[taker] - few.ceilings[taker] for taker in waits}
-    filled = sum(further[taker] for taker, (blocked, starved) in waits.items() if blocked > starved)
     error = solution.error + lost
 
     assert solution.lead_time is not None and solution.lead_time_error is not None

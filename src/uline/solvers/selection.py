@@ -1,31 +1,30 @@
 """Which solver answers: for the cycle time, for every further figure, and for every study.
 
 The choice rests on what solvers declare and offer. Nothing here, and nothing above this layer, knows one by name.
+The layers above get the names of `ranking` and `output` from here.
 """
 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from uline.errors import InputError, LimitError
 from uline.model import Line, checks, features
-from uline.numerics.distributions import ACCURACIES, Accuracy, Distribution
-from uline.runtime.options import option
+from uline.numerics.distributions import Distribution
 from uline.solvers import ceilings
 from uline.solvers.base import USEFUL_ERROR, AtMeans, Figure, Laps, Request, Slopes, Solution, Solver
-from uline.solvers.contest import HOPELESS_BUDGET, Candidate, Trial, contest
+from uline.solvers.contest import Candidate, Trial, contest
 from uline.solvers.methods import SOLVERS
+from uline.solvers.output import OutputFigures
+from uline.solvers.ranking import candidates, providers, simulator
 
 Vet = Callable[[Solution], Solution]  # sees each solution, and may change its error
 
 ROUGH_SLOPES = 0.05  # an absolute error beyond which slopes, which mostly lie from 0 to 1, rank nothing
 
-_INSTANT = 0.03  # an offer this low is taken at once: the earlier methods give more, and asking the others has its cost
-_STATISTICAL_WEIGHT = 5.0  # of a simulation's work: at one error of the cycle time, its other figures are far rougher
-_MOST_DIGITS, _FEWEST_DIGITS = 14, 2  # between which a method is asked what it can reach
 _LAPS_PER_SOLVE, _FEWEST_LAPS = 20, 4  # roughly; they turn an offer for a solve into one for some laps
 _FURTHER_BUDGET = 2.0  # for a figure that another method supplies, so that reading one never takes long
 _FURTHER_TOL = 1e-6  # where a deterministic method cannot reach this, simulation serves as well
@@ -58,12 +57,6 @@ def named(method: str) -> Solver:
     raise InputError(f"the method {method!r} is unknown. Choose from: auto, {', '.join(method_names())}.")
 
 
-def providers(figure: Figure, at_least: Accuracy = "statistical") -> list[Solver]:
-    """The solvers that declare the figure with this accuracy or a stronger one."""
-    good_enough = ACCURACIES[: ACCURACIES.index(at_least) + 1]
-    return [solver for solver in SOLVERS if solver.provides.get(figure) in good_enough]
-
-
 def allowed(method: str, figure: Figure) -> list[Solver]:
     """The solvers that a user's `method` admits for a figure."""
     able = providers(figure)
@@ -72,11 +65,6 @@ def allowed(method: str, figure: Figure) -> list[Solver]:
     if named(method) not in able:
         raise InputError(f"only the methods {', '.join(solver.name for solver in able)} give {figure.value}.")
     return [named(method)]
-
-
-def simulator() -> Solver:
-    """The solver whose cycle time is statistical. It is the last resort for every figure."""
-    return next(solver for solver in SOLVERS if solver.provides[Figure.CYCLE_TIME] == "statistical")
 
 
 def provider(figure: Figure, line: Line) -> Solver:
@@ -92,47 +80,6 @@ def least_work(line: Line, tol: float, solvers: Sequence[Solver]) -> float:
     """The lowest of these solvers' offers. Infinite where none expects to reach `tol`, or knows its work."""
     offers = [solver.offer(line, tol) for solver in solvers]
     return min((offer.work for offer in offers if not (offer.refusal or offer.is_tentative)), default=math.inf)
-
-
-def candidates(line: Line, request: Request, solvers: Sequence[Solver]) -> list[Candidate]:
-    """The solvers that take the line: first those that reach the tolerance soonest, then those that come nearest.
-
-    One whose offer is tentative leads, since only a try shows its work.
-    """
-    found, refusals, doubtful = [], [], []
-    for solver in solvers:
-        offer = solver.offer(line, request.tol)
-        if offer.refusal:
-            refusals.append(f"the method {solver.name} cannot take this line: {offer.refusal.rstrip('.')}")
-        if not offer.refusal and offer.work <= request.budget:
-            found.append(Candidate(request.tol, offer.work, solver, offer.is_tentative))
-            if offer.work <= _INSTANT and not offer.is_tentative:
-                break
-        else:
-            doubtful.append((solver, offer.refusal))
-    if not found:
-        found = [near for solver, refusal in doubtful if (near := _nearest(line, request, solver, refusal))]
-    if not found:
-        advice = f" Leave out {option('method')}, and one is chosen that can." if len(solvers) == 1 else ""
-        raise LimitError("; ".join(refusals) + "." + advice)
-    return sorted(found, key=lambda one: (one.reach, not one.is_tentative, _weighted_work(one), one.solver.name))
-
-
-def _weighted_work(candidate: Candidate) -> float:
-    is_statistical = candidate.solver.provides[Figure.CYCLE_TIME] == "statistical"
-    return candidate.work * (_STATISTICAL_WEIGHT if is_statistical else 1)
-
-
-def _nearest(line: Line, request: Request, solver: Solver, refusal: str | None) -> Candidate | None:
-    """Loosen the tolerance, a digit at a time, until the solver expects to reach it."""
-    most_digits = min(_MOST_DIGITS, math.ceil(-math.log10(request.tol)) - 1)
-    work = math.inf
-    for digits in range(most_digits, _FEWEST_DIGITS - 1, -1):
-        offer = solver.offer(line, 10.0**-digits)
-        if not offer.refusal and offer.work <= min(request.budget, HOPELESS_BUDGET):
-            return Candidate(10.0**-digits, offer.work, solver)
-        refusal, work = refusal and offer.refusal, offer.work
-    return None if refusal else Candidate(1.0, work, solver)
 
 
 def best_answer(line: Line, request: Request, solvers: Sequence[Solver] = SOLVERS, vet: Vet = _as_it_is) -> Answer:
@@ -151,10 +98,14 @@ def _winner(line: Line, request: Request, solvers: Sequence[Solver], vet: Vet) -
     return Answer(best.solver, best.found)
 
 
+def _roughly(line: Line) -> Solution:
+    return _winner(line, _ROUGHLY, SOLVERS, _as_it_is).solution
+
+
 def _stand_in(line: Line) -> Line:
     """The line to solve for its long run; see `ceilings`. It is found once, and kept on the line."""
     if "_stand_in" not in vars(line):
-        found = ceilings.stand_in(line, lambda few: _winner(few, _ROUGHLY, SOLVERS, _as_it_is).solution)
+        found = ceilings.stand_in(line, _roughly)
         checks.settle(line, _stand_in=None if found is line else found)
     return vars(line)["_stand_in"] or line
 
@@ -231,9 +182,7 @@ def shift_output(line: Line, seed: int) -> Distribution:
     request = Request(_SIMULATED_TOL, _FURTHER_BUDGET / 2, seed)
     failure = LimitError(f"no method gives {Figure.SHIFT_OUTPUT.value} for this line.")
     solved = _stand_in(line)
-    is_known = solved is line or ceilings.is_faithful(
-        line, solved, _winner(solved, _ROUGHLY, SOLVERS, _as_it_is).solution
-    )
+    is_known = solved is line or ceilings.is_faithful(line, solved, _roughly(solved))
     for solver in _takers(Figure.SHIFT_OUTPUT, solved):
         try:
             output = solver.shift_output(solved, request)
@@ -261,6 +210,13 @@ class Answers:
     def __init__(self, line: Line, request: Request, first: Answer) -> None:
         self.line, self.request, self.first = line, request, first
         self._known: list[tuple[Request, Answer]] = []
+
+    @cached_property
+    def output(self) -> OutputFigures:
+        """The figures that have a solver's method to themselves: the gaps' correlations, and the time in the line."""
+        solved = _stand_in(self.line)
+        fit = ceilings.Fit() if solved is self.line else ceilings.fit(self.line, solved, _roughly(solved))
+        return OutputFigures(self.line, solved, fit, self.request, *self.first)
 
     def holding(self, figure: Figure) -> Answer:
         """An answer whose solution holds the figure."""

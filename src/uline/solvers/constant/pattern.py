@@ -39,9 +39,7 @@ def long_run(line: Line, table: Settled | None = None) -> Solution:
     cycle_time = pattern.gaps.moment(1)
     sd, sd_error = _root(pattern.gaps.moment(2) - cycle_time**2)
     lead_time = pattern.exit_offset + line.pieces_inside * cycle_time  # D_K(n + N) = D_K(n) + N c, in the mean
-    # Times may have come rounded, as seconds / 60 do. A wait or a gap is a difference of sums of them, which are at
-    # most about as long as one repeat.
-    rounding = min(SAME_TIME * sum(pattern.gaps.counts), _MOST_ROUNDING) * float(cycle_time)
+    rounding = rounding_of(sum(pattern.gaps.counts), cycle_time)
     causes = 4 if line.ceilings else 3
     return Solution(
         accuracy="exact",
@@ -58,6 +56,15 @@ def long_run(line: Line, table: Settled | None = None) -> Solution:
         lead_time=float(lead_time) if has_lead_time(line) else None,
         lead_time_error=_roundoff(lead_time) if has_lead_time(line) else None,
     )
+
+
+def rounding_of(products: int, cycle_time: Fraction) -> float:
+    """Within which two waits or gaps count as equal, if a repeat makes so many products.
+
+    Times may have come rounded, as seconds / 60 do. A wait or a gap is a difference of sums of them, which are at most
+    about as long as one repeat.
+    """
+    return min(SAME_TIME * products, _MOST_ROUNDING) * float(cycle_time)
 
 
 def _roundoff(value: Fraction) -> float:
@@ -91,11 +98,15 @@ def _of_timetable(table: Settled) -> Pattern:
         waits = table.waits(machine)
         totals.append(TickCounts.of(waits.total, tick))
         causes.append([exact_sum(cause) * per_visit for cause in waits])
-    finishes = finishes_of(table)
-    gaps = np.diff(finishes, prepend=finishes[-1:] - table.spans[exit_])
     periods = [span * per_visit for span in table.spans[: graph.machines]]
     exit_offset = exact_sum(table.ends(exit_) - table.starts[0]) * tick / table.rounds
-    return Pattern(totals, causes, TickCounts.of(gaps, tick), periods, exit_offset)
+    return Pattern(totals, causes, TickCounts.of(gaps_of(table), tick), periods, exit_offset)
+
+
+def gaps_of(table: Settled) -> Ticks:
+    """Between the products of a repeat, in their order."""
+    finishes = finishes_of(table)
+    return np.diff(finishes, prepend=finishes[-1:] - table.spans[table.graph.machines - 1])
 
 
 def finishes_of(table: Settled) -> Ticks:

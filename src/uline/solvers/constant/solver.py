@@ -1,13 +1,14 @@
 """The solver for lines in which nothing is left to chance."""
 
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import ClassVar
 
 from uline.model import Line
 from uline.model.features import ANY_STAFFING, RANDOM_MIX, SHOP_FLOOR
 from uline.numerics.distributions import Accuracy, Distribution
-from uline.solvers.base import AtMeans, Figure, Laps, Offer, Request, Slopes, Solution, Solver
-from uline.solvers.constant import bottleneck, pattern, shift, slopes, start_up
+from uline.solvers.base import AtMeans, Correlations, Figure, Laps, Offer, Request, Slopes, Solution, Solver
+from uline.solvers.constant import bottleneck, output, pattern, shift, slopes, start_up
 from uline.solvers.constant.offer import offer_for_period
 from uline.solvers.constant.ticks import TickGraph
 from uline.solvers.constant.timetable import Settled
@@ -29,15 +30,17 @@ class ConstantSolver(Solver):
         Figure.START_UP: "exact",
         Figure.SLOPES: "exact",
         Figure.SHIFT_OUTPUT: "exact",
+        Figure.CORRELATIONS: "exact",
+        Figure.TIME_IN_LINE: "exact",
+        Figure.FRACTION: "exact",
         Figure.AT_MEANS: "exact",
         Figure.SETTLING: "exact",
     }
 
     def provides_for(self, line: Line) -> Mapping[Figure, Accuracy]:
-        """No lead time for open zones, which have none, or for a carousel, whose pieces are also carried."""
-        if pattern.has_lead_time(line):
-            return self.provides
-        return {figure: accuracy for figure, accuracy in self.provides.items() if figure is not Figure.LEAD_TIME}
+        """Open zones have no lead time. A carousel's mean is left out too, since it follows from the waits."""
+        left_out = {Figure.LEAD_TIME: not pattern.has_lead_time(line), Figure.TIME_IN_LINE: not line.is_closed}
+        return {figure: accuracy for figure, accuracy in self.provides.items() if not left_out.get(figure)}
 
     def _offer(self, line: Line, tol: float) -> Offer:
         for name, station, times in zip(line.names, line.stations, line.piece_times, strict=True):
@@ -63,6 +66,17 @@ class ConstantSolver(Solver):
 
     def shift_output(self, line: Line, request: Request) -> Distribution:
         return shift.products_per_shift(line)
+
+    def correlations(self, line: Line, lags: int, request: Request) -> Correlations:
+        return output.correlations(line, lags)
+
+    def time_in_line(self, line: Line, request: Request) -> Distribution:
+        return output.time_in_line(line)
+
+    def fraction(self, line: Line) -> Fraction:
+        from uline.solvers.rational import finite
+
+        return finite.fraction(line)
 
     def at_means(self, line: Line) -> AtMeans:
         return bottleneck.usual(line)

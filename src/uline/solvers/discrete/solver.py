@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import ClassVar
 
 from uline.errors import LimitError
@@ -42,6 +43,7 @@ class DiscreteSolver(Solver):
         Figure.GAP: "bounded",
         Figure.START_UP: "bounded",
         Figure.SLOPES: "bounded",
+        Figure.FRACTION: "exact",
     }
 
     if_constant: Solver
@@ -101,6 +103,11 @@ class DiscreteSolver(Solver):
                     if solution.cycle_time - at_means.cycle_time <= solution.error:
                         result = replace(constant, accuracy="bounded", error=constant.error + share)
         return replace(solution, work=account.spent), result
+
+    def fraction(self, line: Line) -> Fraction:
+        from uline.solvers.rational import finite
+
+        return finite.fraction(line)
 
     def _within(self, line: Line, request: Request) -> Request:
         """Without the figures that this line does not have."""
