@@ -6,6 +6,7 @@ from functools import partial
 
 from uline.bounding import quick_interval
 from uline.errors import InputError, LimitError
+from uline.evaluation.exact import exact_answer
 from uline.evaluation.result import Result
 from uline.model import Line, checks, features
 from uline.runtime.options import option
@@ -29,6 +30,7 @@ def solve(
     takt: float | None = None,
     seed: int = 0,
     threads: int | None = None,
+    exact: bool = False,
 ) -> Result:
     """The true mean cycle time of a line, with its error, and where its workers wait.
 
@@ -47,6 +49,10 @@ def solve(
         Of any simulation. The same seed gives the same answer.
     threads
         The most to use; by default, one for each core. The answer does not depend on it.
+    exact
+        Also find the cycle time as a fraction, with every number read as the decimal that is written. Every time must
+        be of phase type or 0, or else every time must have finitely many values. A named `method` must then be one
+        that gives fractions, and `tol` bears only on the other figures.
 
     Returns
     -------
@@ -59,6 +65,7 @@ def solve(
         If an argument is wrong.
     LimitError
         If the method cannot take the line, or `tol` was not reached. Its `result` is the best answer, if any.
+        With `exact`, if the line's chain is not rational or is too large.
 
     Examples
     --------
@@ -66,8 +73,11 @@ def solve(
     >>> result = uline.solve(uline.example(), tol=1e-6)
     >>> round(result.cycle_time, 3), result.accuracy, result.error < 1e-6 * result.cycle_time
     (62.707, 'estimated', True)
+    >>> machine = uline.Machine(uline.Exponential(1), uline.Exponential(1), walk=0)
+    >>> uline.solve(uline.Line([machine] * 3), exact=True).fraction
+    Fraction(233, 65)
     """
-    return evaluate(line, method, tol, takt=takt, seed=seed, threads=threads, in_full=False)
+    return evaluate(line, method, tol, takt=takt, seed=seed, threads=threads, in_full=False, exact=exact)
 
 
 def simulate(
@@ -110,6 +120,7 @@ def evaluate(
     threads: int | None,
     in_full: bool,
     in_brief: bool = False,
+    exact: bool = False,
 ) -> Result:
     """As `solve`. With `in_full`, the first solve also finds the spread and the gap, which saves a second one.
 
@@ -124,6 +135,9 @@ def evaluate(
         request = replace(request, figures=frozenset(read))
     started = time.perf_counter()
     with limited_to(None if threads is None else checks.whole("threads", threads, 1, 4096)):
+        if checks.flag("exact", exact):
+            name, fraction, answer = exact_answer(line, method, request, partial(vetted, line))
+            return Result(line, name, selection.Answers(line, request, answer), time.perf_counter() - started, fraction)
         answer = selection.best_answer(
             line, request, selection.allowed(method, Figure.CYCLE_TIME), partial(vetted, line)
         )

@@ -20,12 +20,17 @@ from uline.views.text.common import (
     with_error,
 )
 
+_LONGEST_IN_A_ROW = 80  # characters of a fraction. A longer one would stretch the summary, and stands before it
+
 
 def describe(result: Result) -> str:
     """The answer first, then the machines and the workers, and last the method and the bounds."""
+    fraction = "" if result.fraction is None else str(result.fraction)
+    is_long = len(fraction) > _LONGEST_IN_A_ROW
     return paragraphs(
         title(result.line),
-        _summary(result),
+        fraction if is_long else None,
+        _summary(result, _digits_of(fraction) if is_long else fraction and fraction + unit_of(result.line)),
         _machines(result),
         "\n".join(words.stops_at(result, place, stops) for place, stops in words.longest_stops(result).items()),
         _workers(result),
@@ -34,7 +39,11 @@ def describe(result: Result) -> str:
     )
 
 
-def _summary(result: Result) -> str:
+def _digits_of(fraction: str) -> str:
+    return "above, with " + " over ".join(f"{len(part):,}" for part in fraction.split("/")) + " digits"
+
+
+def _summary(result: Result, fraction: str) -> str:
     line, cycle_time, unit = result.line, result.cycle_time, unit_of(result.line)
     rough, good = result.error / cycle_time, "good " * (result.good_share < 1)
 
@@ -42,6 +51,8 @@ def _summary(result: Result) -> str:
         return beside(value, cycle_time, error) + unit
 
     rows = [("Cycle time", with_error(cycle_time, result.error, result.accuracy) + unit)]
+    if fraction:
+        rows.append(("As a fraction", fraction))
     if result.good_share < 1:
         every = time(result.good_cycle_time, result.good_cycle_time_error)
         rows.append(("Good pieces", f"one every {every}; {100 * (1 - result.good_share):.3g}% are scrap"))
