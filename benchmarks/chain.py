@@ -168,7 +168,8 @@ def bandwidth():
     """Each kernel on one thread, beside NumPy streaming through as many bytes in arrays of the same size."""
     from uline.runtime.threads import limited_to
     from uline.solvers.chain.busy_sets import BusySetForm
-    from uline.solvers.chain.neighbours import Axis
+    from uline.solvers.chain.neighbours import Neighbours
+    from uline.solvers.chain.processing import ErlangPhases
     from uline.solvers.chain.resolvent import Resolvent
     from uline.solvers.chain.tour import PhaseTour
 
@@ -182,7 +183,7 @@ def bandwidth():
         return {"kernel": name, "tensor MB": 8 * entries / 1e6, **figures, "share": f"{moved / seconds / stream:.0%}"}
 
     for machines in (8, 10, 12):
-        axes = [Axis(4, 1 / machines, 3)] * machines
+        axes = [Neighbours.of_machine(ErlangPhases(3, 1 / machines), busy=False, back=False)] * machines
         tensor = np.ones(math.prod(axis.size for axis in axes))
         with limited_to(1):
             job = partial(Resolvent(axes).apply, tensor, 3.0, 3.0)

@@ -2,22 +2,26 @@
 
 import math
 from decimal import Decimal, localcontext
+from itertools import product
 
 import numpy as np
 import pytest
 from scipy import linalg, stats
 
+from uline import Mixture, PhaseType
 from uline.model import Constant, Empirical, Erlang, Exponential, Gamma, Line, Lognormal, Machine, Sum, Uniform, family
 from uline.runtime.threads import limited_to
 from uline.solvers.chain import operators, resolvent
 from uline.solvers.chain.ageing import KroneckerProducts, Resolvents, Uniformization
 from uline.solvers.chain.busy_sets import BusySetForm
 from uline.solvers.chain.cost import AgeingCost
-from uline.solvers.chain.neighbours import Axis
+from uline.solvers.chain.exponentials import exponentials, row_error
+from uline.solvers.chain.neighbours import Neighbours
+from uline.solvers.chain.passage import discounted_times
 from uline.solvers.chain.phases import PhaseForm
 from uline.solvers.chain.poisson import poisson, poisson_error
+from uline.solvers.chain.processing import ErlangPhases, phases_of
 from uline.solvers.chain.resolvent import Resolvent
-from uline.solvers.chain.spread import discounted_times
 from uline.solvers.chain.tour import PhaseTour
 from uline.solvers.chain.uniformization import UniformizedSum
 
@@ -34,11 +38,30 @@ MIXED = PhaseTour.of(
 )
 
 
+JAM = Mixture([Erlang(2, 3), Sum([Erlang(2, 3), Exponential(40)]), 0], [90, 3, 7])
+COXIAN = PhaseType([0.7, 0.3, 0], [[-2, 1, 0.5], [0, -0.4, 0.3], [0, 0, -5]])
+GENERAL = PhaseTour.of(
+    Line([Machine(JAM, Lognormal(1, cv=0.3), 0.5), Machine(Erlang(2, 4), 1, Erlang(2, 1)), Machine(COXIAN, 0, 0)])
+)
+
+
+def random_phases(count, rng):
+    """Erlang phases, or ones that also skip ahead and end early."""
+    if rng.random() < 0.5:
+        return ErlangPhases(count, rng.uniform(0.5, 2))
+    moves = sum(np.diag(rng.uniform(0.1, 0.5, count), skip)[:count, :count] for skip in (1, 2, 5))
+    leaving = moves.sum(axis=1) + rng.uniform(0.1, 0.5, count)
+    return phases_of(PhaseType(np.full(count, 0.5 / count), moves - np.diag(leaving)))
+
+
 def axes_and_generator(shape, rng):
-    axes = [Axis(size, rng.uniform(0.5, 2), rng.choice([-1, 0, size - 1])) for size in shape]
-    generator = np.zeros((1, 1))
-    for size, rate, idle in axes:
-        own = rate * (np.eye(size, k=1) - np.diag(np.arange(size) != idle))
+    axes, generator = [], np.zeros((1, 1))
+    for size in shape:
+        busy, back = size == 1 or rng.random() < 0.3, rng.random() < 0.5
+        phases = random_phases(size if busy else size - 1, rng)
+        axes.append(Neighbours.of_machine(phases, busy=bool(busy), back=bool(back)))
+        own = phases.generator[:size, :size]
+        own = own[::-1, ::-1].T if back else own
         generator = np.kron(generator, np.eye(size)) + np.kron(np.eye(len(generator)), own)
     return axes, generator
 
@@ -57,7 +80,8 @@ def test_a_resolvent_solves_the_triangular_system(shape, shift):
 @pytest.mark.parametrize("shape", [(3, 4, 4, 4, 4, 4, 4), (2,) * 14, (30, 9, 70), (1, 5, 3, 100)])
 def test_threads_that_share_a_resolvent_change_no_bit(shape, monkeypatch):
     monkeypatch.setattr(resolvent, "_SHARED", 0)
-    axes = [Axis(size, 1 + place / 7, size - 1) for place, size in enumerate(shape)]
+    rng = np.random.default_rng(5)
+    axes = [Neighbours.of_machine(random_phases(size, rng), busy=True, back=False) for size in shape]
     tensors = np.tile(np.random.default_rng(4).random(math.prod(shape)), (3, 1))
     for threads, tensor in enumerate(tensors, 1):
         with limited_to(threads):
@@ -90,6 +114,38 @@ def test_poisson_chances_are_right_to_their_last_digits(mean, count):
     assert np.abs(exactly - np.array(exact, float)).sum() <= poisson_error(mean, count)
 
 
+def decimal_exponential(phases, time):
+    """By Taylor's series over a tiny time, and squaring."""
+    sources, targets, rates = phases.moves
+    step = np.full((phases.count + 1,) * 2, Decimal(0))
+    for source, target, rate in zip(sources, targets, rates, strict=True):
+        step[source, target] += Decimal(rate) * Decimal(time) / 2**80
+        step[source, source] -= Decimal(rate) * Decimal(time) / 2**80
+    matrix = np.eye(len(step), dtype=int) + step + step @ step / 2
+    for _ in range(80):
+        matrix = matrix @ matrix
+    return matrix.astype(float)
+
+
+@pytest.mark.parametrize("time", [0, 1e-7, 0.3, 7, 900])
+@pytest.mark.parametrize(
+    "law",
+    [
+        JAM,
+        COXIAN,
+        PhaseType([1, 0, 0], [[-1e6, 9e5, 1], [0, -1e-3, 1e-3], [0, 0, -1e-3]]),
+        PhaseType([1, 0], [[-300, 299], [50, -50]]),
+    ],
+)
+def test_an_exponential_by_squaring_is_within_its_allowance(law, time):
+    phases = phases_of(law)
+    with localcontext(prec=80):
+        exact = decimal_exponential(phases, time)
+    found = exponentials(phases, np.array([0.1, time])).matrix(1)
+    assert np.abs(found - exact).sum(axis=1).max() <= row_error(phases, time)
+    assert found == pytest.approx(exact, rel=1e-11, abs=1e-300)
+
+
 @pytest.mark.parametrize("cv", [0.031, 0.3, 0.9, 1.7, 4])
 @pytest.mark.parametrize("mean", [0.01, 1, 30])
 def test_the_weights_of_a_series_are_within_their_allowance(mean, cv, monkeypatch):
@@ -108,13 +164,15 @@ def test_the_weights_of_a_series_are_within_their_allowance(mean, cv, monkeypatc
 
 @pytest.mark.parametrize("thetas", [np.zeros(1), 0.3 + 1j * np.arange(0, 20, 4)])
 @pytest.mark.parametrize("law", [Erlang(3, 2), Sum([Exponential(5), Erlang(2, 0.3)])])
-def test_the_three_kinds_of_ageing_agree(law, thetas, monkeypatch):
-    tour, states = PhaseTour.of(Line([Machine(Erlang(4, 3), law, law), Machine(Erlang(2, 0.4), law, law)])), []
+@pytest.mark.parametrize("runs", [(Erlang(4, 3), Erlang(2, 0.4)), (JAM, COXIAN), (COXIAN, PhaseType.fit(0.01, 9))])
+def test_the_three_kinds_of_ageing_agree(runs, law, thetas, monkeypatch):
+    tour, states = PhaseTour.of(Line([Machine(run, law, law) for run in runs])), []
+    size = tour.phases[0] + 1
     for name, kind in (("resolvents", Resolvents), ("uniformization", Uniformization), ("products", KroneckerProducts)):
         monkeypatch.setattr(operators, "cheapest", lambda *_, name=name: AgeingCost(name, 0, 0))
         times = discounted_times(tour, thetas)[-1]
         assert isinstance(times[0].walk, kind)
-        states.append(PhaseForm(tour).lap(np.full(5, 0.2, thetas.dtype), tour.lap[:1], times).state)
+        states.append(PhaseForm(tour).lap(np.full(size, 1 / size, thetas.dtype), tour.lap[:1], times).state)
     assert np.abs(np.diff(states, axis=0)).sum() < 1e-13
 
 
@@ -135,6 +193,7 @@ def test_busy_sets_and_phases_are_one_chain(thetas):
             PhaseTour.of(Line([Machine(Erlang(3, 5), Constant(1), Gamma(1, cv=0.4)), Machine(Erlang(2, 4), 1, 1)]))
         ),
         PhaseForm(PhaseTour.of(family(1, 4))),
+        PhaseForm(GENERAL),
     ],
 )
 def test_the_step_back_is_the_transposed_step_plus_the_wait(form):
@@ -142,14 +201,14 @@ def test_the_step_back_is_the_transposed_step_plus_the_wait(form):
     for step in tour.lap:
         state, bias = rng.random(tour.size(step.held)), rng.random(tour.size(step.kept))
         after, arrival, _ = form.step(state, step, form.times[step.machine])
-        wait = arrival @ np.arange(len(arrival)) / (tour.rates[step.machine] or math.inf)
+        wait = arrival @ tour.runs[step.machine].moments_left[0]
         assert state @ form.step_back(bias, step) == pytest.approx(after @ bias + wait, rel=1e-13)
 
 
-@pytest.mark.parametrize(
-    "tour", [MIXED, PhaseTour.of(family(12, 1)), PhaseTour.of(Line([Machine(Exponential(1), 0, 0)] * 5))]
-)
-@pytest.mark.parametrize("kind", [BusySetForm, PhaseForm])
+EXPONENTIAL = [MIXED, PhaseTour.of(family(12, 1)), PhaseTour.of(Line([Machine(Exponential(1), 0, 0)] * 5))]
+
+
+@pytest.mark.parametrize(("kind", "tour"), [*product([BusySetForm, PhaseForm], EXPONENTIAL), (PhaseForm, GENERAL)])
 def test_no_residual_has_more_effect_than_is_allowed_for(kind, tour):
     """The true effect of a residual is its product with the bias function."""
     form, bias = kind(tour), np.zeros(tour.size(tour.lap[0].held))

@@ -84,8 +84,19 @@ def test_a_chain_too_large_for_elimination_is_iterated(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("line", "words"), [(family(14, 3), "67,108,864 states"), (Line([Machine(Lognormal(3, cv=0.1), 1, 1)]), "Erlang")]
+    ("line", "words"), [(family(24, 3), "7.04e13 states"), (Line([Machine(Lognormal(3, cv=0.1), 1, 1)]), "Erlang")]
 )
 def test_a_line_without_a_chain_that_fits_is_refused(line, words):
     with pytest.raises(uline.LimitError, match=words):
         uline.embedded_chain(line)
+
+
+def test_a_chain_too_large_for_its_matrices_still_has_its_operator():
+    line = family(9, 3)
+    chain = uline.embedded_chain(line)
+    for matrix in (chain.csr, chain.transition, chain.lap):
+        with pytest.raises(uline.LimitError, match=r"65,536 states.*operator"):
+            matrix(0)
+    state, result = chain.stationary(2), uline.solve(line, "chain")
+    assert chain.operator(2).rmatvec(state) == pytest.approx(state, abs=1e-13)
+    assert state @ chain.lap_times(2) == pytest.approx(result.cycle_time, abs=result.error)

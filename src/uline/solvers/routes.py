@@ -4,7 +4,7 @@ Such a worker never waits for a piece or a place, since nobody else could bring 
 ordinary line whose machines stand in walking order.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import wraps
 from typing import Any, TypeVar, cast
@@ -13,13 +13,14 @@ import numpy as np
 
 from uline.model import Carousel, Line
 from uline.model.features import ROUTES
-from uline.solvers.base import Laps, Offer, Slopes, Solution
+from uline.numerics.distributions import Accuracy
+from uline.solvers.base import Correlations, Figure, Laps, Offer, Slopes, Solution
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 def on_any_route(method: Method) -> Method:
-    """Let a solver's `_offer`, `solve`, `transient` or `sensitivity` see the ordinary line, and renumber its answer."""
+    """Let a solver's method see the ordinary line, and renumber its answer. Not for `time_in_line`."""
 
     @wraps(method)
     def rerouted(solver: Any, line: Line, *arguments: Any, **named: Any) -> Any:
@@ -38,6 +39,13 @@ def on_any_route(method: Method) -> Method:
     return cast(Method, rerouted)
 
 
+def on_its_route(line: Line, figures: Mapping[Figure, Accuracy]) -> Mapping[Figure, Accuracy]:
+    """Of these figures, those that the ordinary line gives. On a route, pieces take another way than the worker."""
+    if not ROUTES.is_in(line):
+        return figures
+    return {figure: accuracy for figure, accuracy in figures.items() if figure is not Figure.TIME_IN_LINE}
+
+
 def _renumbered(answer: Any, places: list[int]) -> Any:
     """`places` has each machine's place in the tour."""
 
@@ -45,7 +53,7 @@ def _renumbered(answer: Any, places: list[int]) -> Any:
         return None if values is None else tuple(values[place] for place in places)
 
     match answer:
-        case Offer():
+        case Offer() | Correlations():
             return answer
         case Solution():
             by_machine = ("mean_waits", "wait_errors", "waits", "wait_causes")

@@ -1,7 +1,7 @@
 """Letting the machines run while the worker walks or operates: the operator E exp(QT), in three forms.
 
     T a sum of Erlangs       Π (λ (λ - Q)⁻¹)^m                              resolvents of the Kronecker sum
-    any T                    Σ_n P(n jumps at rate Λ in T) (I + Q / Λ)^n    uniformization, with Λ = Σ μ_k
+    any T                    Σ_n P(n jumps at rate Λ in T) (I + Q / Λ)^n    uniformization, with Λ = Σ max μ_k
     T on a few nodes         Σ_i w_i exp(Q_1 t_i) ⊗ ... ⊗ exp(Q_K t_i)      Kronecker products
 
 All their terms are positive, so tiny chances keep their digits. `cost.cheapest` picks one form for each law.
@@ -18,11 +18,11 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from uline.numerics.arrays import Array
-from uline.solvers.chain.poisson import poisson
+from uline.solvers.chain.exponentials import Exponentials, exponentials
+from uline.solvers.chain.processing import Phases
 
 Tensor = NDArray[Any]  # flat; real, or complex where time is discounted
 
@@ -68,29 +68,17 @@ class KroneckerProducts:
     roundoff_depth: float
     error: float
     quadrature_error: float
-    _tables: dict[tuple[int, float], tuple[Array, Array]] = field(default_factory=dict, repr=False)
+    _tables: dict[Phases, Exponentials] = field(default_factory=dict, repr=False)
 
     @property
     def mass(self) -> complex:
         return self.weights.sum()
 
-    def ended_phases(self, phases: int, rate: float) -> tuple[Array, Array]:
-        """The chances that exactly, and that at least, 0..phases phases of this rate end, a row for each time."""
-        if (phases, rate) not in self._tables:
-            self._tables[phases, rate] = poisson(rate * self.times, phases)
-        return self._tables[phases, rate]
-
-    def matrix(self, phases: int, rate: float, node: int) -> Array:
-        """exp(Q_k t) for one of the times: from the number of a machine's phases that have ended to the number after.
-
-        It is the upper triangular Toeplitz matrix of Poisson chances, whose last column takes the whole tail.
-        """
-        exactly, at_least = self.ended_phases(phases, rate)
-        padded = np.concatenate([np.zeros(phases), exactly[node]])
-        # A view in which each row starts one entry earlier. scipy.linalg.toeplitz takes several times as long.
-        matrix = np.ndarray((phases + 1, phases + 1), float, padded, offset=8 * phases, strides=(-8, 8)).copy()
-        matrix[:, -1] = at_least[node, ::-1]
-        return matrix
+    def over(self, phases: Phases) -> Exponentials:
+        """exp(Q_k t) for one machine, at each of the times."""
+        if phases not in self._tables:
+            self._tables[phases] = exponentials(phases, self.times)
+        return self._tables[phases]
 
 
 Ageing = Resolvents | Uniformization | KroneckerProducts

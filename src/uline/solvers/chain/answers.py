@@ -1,4 +1,4 @@
-"""From a tour to the answers: c = Σ(E S + E R) + Σ_k E(phases left at k) / μ_k, and all the other figures."""
+"""From a tour to the answers: c = Σ(E S + E R + E W), and all the other figures."""
 
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
@@ -6,17 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from uline.errors import LimitError
+from uline.numerics.distributions import Distribution
 from uline.runtime.memory import fits
 from uline.runtime.progress import report
 from uline.runtime.threads import one_blas_thread
-from uline.solvers.base import Figure, Laps, Request, Slopes, Solution
+from uline.solvers.base import Correlations, Figure, Laps, Request, Slopes, Solution
 from uline.solvers.chain.busy_sets import BusySetForm
+from uline.solvers.chain.correlations import correlations
 from uline.solvers.chain.cost import COMPLEX_LAP, LapCost, estimate, least_memory, memory_of_slopes
 from uline.solvers.chain.form import Form
 from uline.solvers.chain.parameters import GAP, ITERATION
+from uline.solvers.chain.passage import Passage
 from uline.solvers.chain.phases import PhaseForm
 from uline.solvers.chain.slopes import slopes
-from uline.solvers.chain.spread import gap_distribution, gap_spread
+from uline.solvers.chain.spread import passage_distribution, passage_moments
 from uline.solvers.chain.stationary import SUMMING_ERROR, Stationary, stationary_state
 from uline.solvers.chain.tour import PhaseTour
 from uline.solvers.chain.waits import PhaseWait
@@ -53,6 +56,35 @@ def sensitivity(tour: PhaseTour, request: Request) -> tuple[Solution, Slopes]:
     return replace(solution, work=solution.work + laps * cost.lap), result
 
 
+def output_correlations(form: Form, lags: int, request: Request, cost: LapCost) -> Correlations:
+    """The variance rate, and the gaps' autocovariances up to this lag."""
+    each_iteration = replace(request, budget=request.budget / 2)
+    _check_complex_room(form.tour, cost)
+    with repeatable_blas(form.tour):
+        return correlations(form, stationary_state(form, each_iteration, cost), lags, each_iteration, cost)
+
+
+def time_in_line(form: Form, pieces_inside: int, request: Request, cost: LapCost) -> Distribution:
+    """From the start of a piece's first operation to the end of its last."""
+    passage = Passage(form, pieces_inside, from_loading=True)
+    points = int(request.budget / (COMPLEX_LAP * (pieces_inside * cost.lap + cost.last_lap)))
+    if points < GAP.fewest_points:
+        raise LimitError(f"a piece's time in the line would take too long on a chain of {form.tour.states_in_words()}.")
+    _check_complex_room(form.tour, cost)
+    with repeatable_blas(form.tour):
+        found = stationary_state(form, request, cost)
+        moments = passage_moments(passage, found)
+        distribution, _ = passage_distribution(passage, found, moments, points // GAP.usual_share, points)
+    if distribution.error > GAP.roughest:
+        raise LimitError("the transform of a piece's time in the line could not be inverted well.")
+    return distribution
+
+
+def _check_complex_room(tour: PhaseTour, cost: LapCost) -> None:
+    if not fits(cost.memory + 2 * least_memory(tour)):
+        raise LimitError(f"the complex tensors of a chain of {tour.states_in_words()} do not fit in memory.")
+
+
 def transient(tour: PhaseTour, cycles: int) -> Laps:
     """x ← x P lap by lap from start-up, until the state no longer changes.
 
@@ -86,22 +118,22 @@ def _solution(form: Form, found: Stationary, request: Request, cost: LapCost) ->
     tour, work = form.tour, cost.setup + found.laps * cost.lap
     sd = sd_error = gap = None
     if request.wants_spread and fits(2 * least_memory(tour)):  # complex tensors are twice the size
-        spread = gap_spread(form, found)
+        spread = passage_moments(Passage(form), found)
         sd, sd_error = spread.sd, spread.sd_error
         if Figure.GAP in request.figures:
             a_point = COMPLEX_LAP * cost.last_lap
             usual = min(max(GAP.least_work, GAP.solves * work), request.budget) / a_point
             most = min(GAP.while_rough * max(GAP.least_work, work), request.budget) / a_point
-            gap, points = gap_distribution(form, found, spread.variance, int(usual), int(most))
+            gap, points = passage_distribution(Passage(form), found, spread, int(usual), int(most))
             work += points * a_point
             if gap.error > GAP.roughest:
                 gap = None
 
     wait_error = found.chance_error * tour.bias_span
     waits = []
-    for chances, rate in zip(found.arrivals, tour.rates, strict=True):
-        error = wait_error * rate / max(len(chances) - 1, 1)  # as a share of the machine's mean processing time
-        waits.append(PhaseWait(np.maximum(chances, 0), rate, min(error, 1.0)))
+    for chances, run in zip(found.arrivals, tour.runs, strict=True):
+        error = wait_error / run.longest_mean if run.count else 0.0  # as a share of the longest wait's mean
+        waits.append(PhaseWait(np.maximum(chances, 0), run, min(error, 1.0)))
     # No wait is negative, and their sum is known to the proven error. However unsettled, each lies in that range.
     most_wait = found.mean_waits.sum() + found.error
     wait_errors = np.minimum(wait_error, np.maximum(found.mean_waits, most_wait - found.mean_waits))

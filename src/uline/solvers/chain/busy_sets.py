@@ -50,7 +50,7 @@ class Factors(NamedTuple):
 
 
 class BusySetForm(Form):
-    """For lines whose machines have at most one phase."""
+    """For lines whose processing times are exponential or zero."""
 
     def __init__(self, tour: PhaseTour) -> None:
         super().__init__(tour)
@@ -84,7 +84,7 @@ class BusySetForm(Form):
         error, rest = self._errors[step.machine]
         return after.ravel(), np.array(arrival), error * weighted_norm + rest
 
-    def step_back(self, bias: Array, step: TourStep) -> Array:
+    def step_back(self, bias: Array, step: TourStep, reward: float = 1.0) -> Array:
         rates, times = self._set_rates[step.kept], self.times[step.machine]
         after = bias.reshape(len(rates.high), len(rates.low))
         before = np.empty((2, len(after), after.shape[1] // (1 if step.started is None else 2)))
@@ -93,7 +93,7 @@ class BusySetForm(Form):
         if not step.may_wait:
             return before[0].ravel()
         rate = self.tour.rates[step.machine]
-        before[1, 0, 0] += _laplace(times.walk, rate) / rate
+        before[1, 0, 0] += reward * _laplace(times.walk, rate) / rate
         return before.ravel()
 
     def normalise(self, state: Array) -> None:

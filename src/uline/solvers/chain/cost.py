@@ -11,6 +11,7 @@ from uline.errors import LimitError
 from uline.model import Law
 from uline.runtime.memory import available, fits
 from uline.solvers.chain.parameters import TRUNCATION
+from uline.solvers.chain.processing import ErlangPhases
 from uline.solvers.chain.tour import PhaseTour
 from uline.solvers.chain.truncation import erlangs_of, most_terms, phase_breaks
 
@@ -32,6 +33,7 @@ _PHASES_A_PASS = 60  # the multiplications by an entry that BLAS does in the tim
 _MATRIX_IN_ENTRIES = 200  # setting up one machine's matrix
 _TERM_IN_PASSES = 0.7  # a term of a uniformization has no division, and no recurrence
 _WAIT_IN_PASSES = 1.3  # starting a machine, the wait, and summing the arrival
+_SQUARED_ENTRY, _SQUARED_PRODUCT = 2, 0.05  # a matrix found by squaring: each entry, and each of its terms
 _CALLS_A_STEP, _CALLS_A_SET_STEP, _CALLS_TO_SET_UP = 4, 5, 40
 
 # Memory, in tensors of a stage or of a walk, and in bytes.
@@ -103,7 +105,7 @@ def cheapest(law: Law, tour: PhaseTour) -> AgeingCost:
     ways = []
     if (erlangs := erlangs_of(law)) is not None:
         phases = sum(phases for phases, _ in erlangs)
-        ways.append(AgeingCost("resolvents", passes=phases, calls=phases))
+        ways.append(AgeingCost("resolvents", passes=phases * _density(tour), calls=phases))
         if phases <= _FEW or not tour.running:
             return ways[0]
 
@@ -114,15 +116,26 @@ def cheapest(law: Law, tour: PhaseTour) -> AgeingCost:
     size, side = (tour.states, max(tour.phases)) if len(tour) > 1 else (tour.all_states, 0)  # one needs no matrix
     if side**2 <= _LARGEST_MATRIX:
         passes = nodes * (1 + (sum(tour.phases) / _PHASES_A_PASS if side else 0))
-        entries = nodes * (sum(tour.phases) + _MATRIX_IN_ENTRIES * len(tour.running) * (nodes > _FEW))
+        entries = nodes * (_table_entries(tour) + _MATRIX_IN_ENTRIES * len(tour.running) * (nodes > _FEW))
         ways.append(AgeingCost("products", passes, nodes * (1 + len(tour.running)), entries))
         if (nodes <= _FEW and nodes * side <= _FEW_ENTRIES) or not tour.running:
             return ways[-1]
 
     terms = most_terms(law, tour, TRUNCATION.usual_score)
     nodes_of_weights = len(atoms.nodes) + len(densities) * _NODES * (_OWN_PANELS + math.sqrt(terms))
-    ways.append(AgeingCost("uniformization", _TERM_IN_PASSES * terms, 2, terms * nodes_of_weights))
+    ways.append(AgeingCost("uniformization", _TERM_IN_PASSES * terms * _density(tour), 2, terms * nodes_of_weights))
     return min(ways, key=lambda way: way.passes * size + _CALL_IN_ENTRIES * way.calls + way.entries)
+
+
+def _density(tour: PhaseTour) -> float:
+    """The work of a pass over that of one with Erlang phases alone."""
+    return sum(run.density for run in tour.runs) / len(tour)
+
+
+def _table_entries(tour: PhaseTour) -> float:
+    """Of all machines' exp(Qt), for one time. An Erlang's takes a single row."""
+    squared = [run.count + 1 for run in tour.runs if not isinstance(run, ErlangPhases)]
+    return sum(tour.phases) + sum(side**2 * (_SQUARED_ENTRY + _SQUARED_PRODUCT * side) for side in squared)
 
 
 def check_room(tour: PhaseTour, size: float) -> None:
@@ -155,7 +168,7 @@ def estimate(tour: PhaseTour) -> LapCost:
             work_by_step.append(tour.size(step.kept) * (TIMINGS.set_step + TIMINGS.set_entry * passes))
             calls += _CALLS_A_SET_STEP
         else:
-            walking = tour.size(step.walking) * (walk.passes + _WAIT_IN_PASSES)
+            walking = tour.size(step.walking) * (walk.passes + _WAIT_IN_PASSES * _density(tour))
             operating = tour.size(step.kept) * operation.passes
             work_by_step.append(TIMINGS.entry * (walking + operating))
             calls += _CALLS_A_STEP + walk.calls + operation.calls
@@ -172,7 +185,7 @@ def estimate(tour: PhaseTour) -> LapCost:
     kept_tables = 16 * sum(way.entries for way in ways.values() if way.kind == "products")
     memory = least_memory(tour) + 8 * copies * tour.all_states + 16 * depth * stage + kept_tables
     if not tour.uses_busy_sets:
-        memory += _NEIGHBOUR_BYTES * len(tour) * tour.all_states
+        memory += _NEIGHBOUR_BYTES * _density(tour) * len(tour) * tour.all_states
     elif len(tour) * tour.all_states <= KEPT_FACTORS:
         memory += 8 * len(tour) * tour.all_states
     return LapCost(setup, lap, last_lap, memory, depth)

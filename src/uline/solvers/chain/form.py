@@ -82,17 +82,16 @@ class Form(ABC):
         return self.lap(np.ones(1), self.tour.first_lap).state
 
     def mean_waits(self, arrivals: Sequence[Tensor]) -> Tensor:
-        """E W = E(phases left on arrival) / μ."""
-        pairs = zip(arrivals, self.tour.rates, strict=True)
-        return np.array([chances @ np.arange(len(chances)) / rate if rate else 0.0 for chances, rate in pairs])
+        """E W: the mean rest of the run, averaged over the phases left on arrival."""
+        return np.array([chances @ run.moments_left[0] for chances, run in zip(arrivals, self.tour.runs, strict=True)])
 
     @abstractmethod
     def step(self, state: Tensor, step: TourStep, times: StepTimes) -> tuple[Tensor, Tensor, float]:
         """The next state, the chances of the phases left on arrival, and this step's part of `Lap.rounding`."""
 
     @abstractmethod
-    def step_back(self, bias: Array, step: TourStep) -> Array:
-        """w + P h: from the bias function after a step to that before it."""
+    def step_back(self, bias: Array, step: TourStep, reward: float = 1.0) -> Array:
+        """reward × w + P h: from the bias function after a step to that before it."""
 
     @abstractmethod
     def normalise(self, state: Array) -> None:

@@ -7,7 +7,6 @@ w_i exp(-θ (t_i - origin)). A uniformization takes the weight  Σ_i w_i exp(-θ
 import math
 
 import numpy as np
-from scipy import special
 
 from uline.model import Law
 from uline.numerics.arrays import ROUNDOFF, Array
@@ -15,8 +14,10 @@ from uline.numerics.quadrature import Rule
 from uline.solvers.chain.ageing import Ageing, KroneckerProducts, Resolvents, Tensor, Uniformization
 from uline.solvers.chain.cost import cheapest
 from uline.solvers.chain.discounting import discounted_rule
+from uline.solvers.chain.exponentials import Exponentials, row_error
 from uline.solvers.chain.parameters import ROUNDOFF_COUNTS, TRUNCATION
 from uline.solvers.chain.poisson import poisson, poisson_error
+from uline.solvers.chain.processing import Phases
 from uline.solvers.chain.tour import PhaseTour
 from uline.solvers.chain.truncation import erlangs_of, jump_breaks, most_terms, phase_breaks
 
@@ -53,8 +54,8 @@ def ageing_operators(law: Law, tour: PhaseTour, thetas: Tensor, origin: float = 
 
     additions = len(rule.nodes) + sum(tour.phases) + len(tour.running)  # that one entry takes part in
     roundoff_depth = 1 + additions / ROUNDOFF_COUNTS.least_an_entry
-    error = math.fsum(poisson_error(tour.rates[k] * law.mean, tour.phases[k]) for k in tour.running)
-    shared_tables: dict[tuple[int, float], tuple[Array, Array]] = {}
+    error = math.fsum(row_error(tour.runs[k], law.mean) for k in tour.running)
+    shared_tables: dict[Phases, Exponentials] = {}
     return [
         KroneckerProducts(rule.nodes, row, roundoff_depth, error, quadrature_error, shared_tables) for row in weights
     ]
@@ -87,14 +88,12 @@ def _uniformizations(
 def _last_term(tour: PhaseTour, exactly: Array, at_least: Array) -> tuple[int, float]:
     """Where to cut a series with these weights, and the error of that.
 
-    Later terms matter only to a machine that is still busy. After n jumps, machine k is so with the binomial chance
-    that fewer than m_k of them were its own. The series ends where that, times the chance of n jumps or more, is
-    negligible beside the machine's whole chance of being busy.
+    Later terms matter only to a machine that is still busy. The series ends where the chance of that after n jumps,
+    times the chance of n jumps or more, is negligible beside the machine's whole chance of being busy.
     """
     jumps = np.arange(len(exactly))
-    phases, rates = np.array([(tour.phases[k], tour.rates[k]) for k in tour.running]).T[..., None]
     exactly, at_least = np.abs(exactly), np.abs(at_least)  # an interpolating rule has signs
-    busy = special.bdtr(np.minimum(phases - 1, jumps), jumps, np.minimum(rates / tour.total_rate, 1))  # [machine, n]
+    busy = np.array([tour.runs[k].busy_after(jumps, tour.total_rate) for k in tour.running])  # [machine, n]
     missed = busy * at_least
     enough = np.all(missed <= TRUNCATION.series_error * np.cumsum(busy * exactly, axis=1), axis=0)
     last = int(enough.argmax()) if enough.any() else len(jumps) - 1

@@ -48,12 +48,14 @@ class IterationParameters(NamedTuple):
 
 
 class GapParameters(NamedTuple):
-    """The distribution of the gap between two products. [by hand]"""
+    """The distributions of the gap between two products, and of a piece's time in the line. [by hand]"""
 
     least_work: float = 0.3  # is spent on it: about the time of starting Python
     solves: float = 3  # or the work of so many solves, if that is more
     while_rough: float = 10  # times the first, or so many solves, while its error is above 1e-4
     roughest: float = 3e-3  # beyond this error a simulation does better, so it is not given
+    fewest_points: int = 66  # that an inversion takes. A time in the line that cannot afford them is simulated
+    usual_share: int = 4  # it takes a part in so many of those that it can afford, once its error is below 1e-4
     most_points: int = 5000  # at which the transform is evaluated
     most_atoms: int = 4096  # that are taken out before the inversion
     most_entries: int = 1 << 23  # of the states that are carried for all of them together

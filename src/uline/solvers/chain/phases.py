@@ -5,11 +5,10 @@ The wait at machine k is an absorption problem. With Q* the generator restricted
     z = x (-Q*)⁻¹
 
 is the mean time spent in each of them. The law once k is done is x on the states in which it was done already,
-plus μ_k z on those in which it had one phase left.
+plus z times the rate at which each of its phases ends the run.
 
-Going forward, the index on a machine's axis counts the phases that have ended. Going back it counts those that are
-left, which is the same tensor reversed. So in both directions the system is triangular the same way round, and one
-kernel serves.
+Going forward, the index on a machine's axis is the number of its phase. Going back it counts the phases left, which
+is the same tensor reversed. So in both directions the system is triangular the same way round, and one kernel serves.
 """
 
 import math
@@ -20,10 +19,10 @@ import numpy as np
 
 from uline.numerics.arrays import ROUNDOFF, Array
 from uline.solvers.chain.ageing import Ageing, KroneckerProducts, Resolvents, Tensor, Uniformization
+from uline.solvers.chain.exponentials import exponentials
 from uline.solvers.chain.form import Form, StepTimes
-from uline.solvers.chain.neighbours import Axis
+from uline.solvers.chain.neighbours import Neighbours
 from uline.solvers.chain.parameters import ROUNDOFF_COUNTS
-from uline.solvers.chain.poisson import poisson
 from uline.solvers.chain.resolvent import Resolvent
 from uline.solvers.chain.tour import Machines, PhaseTour, TourStep
 from uline.solvers.chain.uniformization import UniformizedSum
@@ -34,7 +33,7 @@ _MOST_AGED = 1 << 22  # entries of the aged copies of a state that may always be
 
 
 class PhaseForm(Form):
-    """For any numbers of phases."""
+    """For any phases without cycles."""
 
     def __init__(self, tour: PhaseTour) -> None:
         super().__init__(tour)
@@ -46,13 +45,13 @@ class PhaseForm(Form):
         """What rounding and truncation in the step to each machine can add to the error of the cycle time.
 
         All terms are positive, so each entry that a unit of mass passes changes it by a relative amount: two roundoffs
-        for every axis, and a few more. It passes one entry for each phase that ends, and at most twice a machine's
+        for every neighbour, and a few more. It passes one entry for each phase that ends, and at most twice a machine's
         phases end in one lap. Mass that is lost changes both the bias and this lap's waits, each by at most H.
         """
         tour, roundings = self.tour, []
-        an_entry = 2 * len(tour.running) + ROUNDOFF_COUNTS.an_entry
-        for phases, (walk, operation, _) in zip(tour.phases, self.times, strict=True):
-            entries = 1 + 2 * phases + walk.roundoff_depth + operation.roundoff_depth
+        an_entry = 2 * sum(tour.runs[k].degree for k in tour.running) + ROUNDOFF_COUNTS.an_entry
+        for run, (walk, operation, _) in zip(tour.runs, self.times, strict=True):
+            entries = 1 + 2 * run.most_jumps + walk.roundoff_depth + operation.roundoff_depth
             roundoffs = an_entry * entries + math.log2(tour.all_states) + ROUNDOFF_COUNTS.a_sum
             errors = walk.error + walk.quadrature_error + operation.error + operation.quadrature_error
             roundings.append(2 * tour.bias_span * (roundoffs * ROUNDOFF + errors))
@@ -61,29 +60,35 @@ class PhaseForm(Form):
     def step(self, state: Tensor, step: TourStep, times: StepTimes) -> tuple[Tensor, Tensor, float]:
         state = self._walk(state, step, times.walk)
         if step.may_wait:
-            slabs = state.reshape(self.tour.phases[step.machine] + 1, -1)  # by the phases that machine has ended
+            run = self.tour.runs[step.machine]
+            slabs = state.reshape(run.count + 1, -1)  # by that machine's phase
             arrival = slabs.sum(axis=1)[::-1]
-            busy = slabs[:-1].ravel()
-            self._resolvent(step.walking, waiting=True).apply(busy, times.discount, 1.0)  # now z
-            state = self.tour.rates[step.machine] * slabs[-2]
-            state += slabs[-1]
+            self._resolve(slabs[:-1].ravel(), step.walking, times.discount, 1.0, waiting=True)  # now z
+            state = slabs[-1]
+            for phase, rate in run.exits:
+                ended = rate * slabs[phase]
+                state = np.add(ended, state, out=ended)
         else:
             arrival, state = state.sum(keepdims=True), state.copy()
         return self._age(state, step.kept, times.operation), arrival, self.roundings[step.machine]
 
-    def step_back(self, bias: Array, step: TourStep) -> Array:
+    def step_back(self, bias: Array, step: TourStep, reward: float = 1.0) -> Array:
         walk, operation, _ = self.times[step.machine]
         bias = self._age(bias[::-1].copy(), step.kept, operation, back=True)
         if step.may_wait:
-            phases, rate = self.tour.phases[step.machine], self.tour.rates[step.machine]
-            slabs = np.ones((phases + 1, len(bias)))  # by the phases left. Waiting accrues at the rate 1
+            run = self.tour.runs[step.machine]
+            slabs = np.full((run.count + 1, len(bias)), reward)  # by the phases left. It accrues during the wait
             slabs[0] = bias
-            slabs[1] += rate * bias
-            self._resolvent(step.walking, waiting=True, back=True).apply(slabs[1:].ravel(), 0.0, 1.0)
+            for phase, rate in run.exits:
+                slabs[run.count - phase] += rate * bias
+            self._resolve(slabs[1:].ravel(), step.walking, 0.0, 1.0, waiting=True, back=True)
             bias = slabs.ravel()
         bias = self._age(bias, step.walking, walk, back=True)[::-1]
-        last_axis_size = len(bias) // self.tour.size(step.held)  # of the machine just started, which is at entry 0
-        return bias[::last_axis_size].copy()
+        if step.started is None:
+            return bias.copy()
+        run = self.tour.runs[step.started]
+        by_start = [chance * bias[state :: run.count + 1] for state, chance in run.starts]
+        return sum(by_start[1:], start=by_start[0])
 
     def normalise(self, state: Array) -> None:
         np.maximum(state, 0, out=state)
@@ -96,9 +101,12 @@ class PhaseForm(Form):
     def drifts(self, state: Array, bias: Array, machines: Machines) -> Array:
         drifts = np.zeros(len(machines))
         for axis, machine in enumerate(machines):
-            shape = self.tour.size(machines[:axis]), self.tour.phases[machine] + 1, -1
-            gains = np.diff(bias.reshape(shape), axis=1)
-            drifts[axis] = self.tour.rates[machine] * np.einsum("abc,abc", state.reshape(shape)[:, :-1], gains)
+            run = self.tour.runs[machine]
+            shape = self.tour.size(machines[:axis]), run.count + 1, -1
+            chances, values = state.reshape(shape), bias.reshape(shape)
+            for distance, rates in run.diagonals:
+                gains = values[:, distance:] - values[:, :-distance]
+                drifts[axis] += rates @ np.einsum("abc,abc->b", chances[:, :-distance], gains)
         return drifts
 
     def mass(self, state: Tensor) -> complex:
@@ -108,27 +116,27 @@ class PhaseForm(Form):
         bias -= bias[-1]
 
     def done_by(self, machine: int, times: Array) -> Array:
-        return poisson(self.tour.rates[machine] * times, self.tour.phases[machine])[1][:, ::-1]
+        return exponentials(self.tour.runs[machine], times).done()
 
     def just_started(self, machine: int) -> Array:
-        return np.eye(1, self.tour.phases[machine] + 1)[0]
+        return self.tour.runs[machine].start
 
     def _walk(self, state: Tensor, step: TourStep, walk: Ageing) -> Tensor:
         """Start a machine and age by the walk. Leaves `state` as it is, and may answer with a scratch tensor."""
         if step.started is None:
             return self._age(state.copy(), step.held, walk)
-        phases = self.tour.phases[step.started]
-        grown = self.scratch("walking", len(state) * (phases + 1), state.dtype)
+        run = self.tour.runs[step.started]
+        grown = self.scratch("walking", len(state) * (run.count + 1), state.dtype)
         most_nodes = max(state.itemsize, _MOST_AGED / len(state))  # 8 copies of a large state, or 16 of a complex one
         if isinstance(walk, KroneckerProducts) and len(walk.times) <= most_nodes:
             # The new machine is independent of the rest during a constant time, so it can join afterwards.
-            exactly, at_least = walk.ended_phases(phases, self.tour.rates[step.started])
-            started = np.concatenate([exactly[:, :-1], at_least[:, -1:]], axis=1) * walk.weights[:, None]
+            started = walk.over(run).from_start() * walk.weights[:, None]
             aged = [self._elapse(state, step.held, walk, node, back=False) for node in range(len(walk.times))]
             np.dot(np.array(aged).T, started.astype(state.dtype, copy=False), out=grown.reshape(len(state), -1))
             return grown
         grown[:] = 0
-        grown[:: phases + 1] = state
+        for phase, chance in run.starts:
+            np.multiply(state, chance, out=grown[phase :: run.count + 1])
         return self._age(grown, step.walking, walk)
 
     def _age(self, tensor: Tensor, machines: Machines, ageing: Ageing, back: bool = False) -> Tensor:
@@ -138,12 +146,10 @@ class PhaseForm(Form):
         if isinstance(ageing, Resolvents):
             for phases, rate in ageing.erlangs:
                 for _ in range(phases):
-                    self._resolvent(machines, back=back).apply(tensor, rate + ageing.discount, rate)
+                    self._resolve(tensor, machines, rate + ageing.discount, rate, back=back)
             return tensor
         if isinstance(ageing, Uniformization):
-            if (key := (UniformizedSum, machines, back)) not in self._tools:
-                self._tools[key] = UniformizedSum(self._axes(machines, back), ageing.rate)
-            return self._tools[key].apply(tensor, ageing)
+            return self._sum_series(tensor, machines, ageing, back)
         total = ageing.weights[0] * self._elapse(tensor, machines, ageing, 0, back)
         for node in range(1, len(ageing.times)):
             total += ageing.weights[node] * self._elapse(tensor, machines, ageing, node, back)
@@ -157,24 +163,34 @@ class PhaseForm(Form):
         return tensor.ravel()
 
     def _matrix(self, machine: int, ageing: KroneckerProducts, node: int) -> Array:
-        phases, rate = self.tour.phases[machine], self.tour.rates[machine]
-        key = phases, rate, ageing.times[node]
+        key = self.tour.runs[machine], ageing.times[node]
         if (matrix := self._tools.get(key)) is None:
-            matrix = ageing.matrix(phases, rate, node)
+            matrix = ageing.over(self.tour.runs[machine]).matrix(node)
             if matrix.size <= self._room:
                 self._tools[key], self._room = matrix, self._room - matrix.size - _MATRIX_OVERHEAD
         return matrix
 
-    def _axes(self, machines: Machines, back: bool) -> list[Axis]:
-        phases, rates = self.tour.phases, self.tour.rates
-        return [Axis(phases[k] + 1, rates[k], 0 if back else phases[k]) for k in machines]
+    def _sum_series(self, tensor: Tensor, machines: Machines, series: Uniformization, back: bool) -> Tensor:
+        if (key := (UniformizedSum, machines, back)) not in self._tools:
+            self._tools[key] = UniformizedSum([self._axis(k, False, back) for k in machines], series.rate)
+        return self._tools[key].apply(tensor, series)
 
-    def _resolvent(self, machines: Machines, *, waiting: bool = False, back: bool = False) -> Resolvent:
-        """While the worker is waiting, the first machine is busy, so its axis lacks the idle index."""
-
+    def _resolve(
+        self,
+        tensor: Tensor,
+        machines: Machines,
+        shift: complex,
+        scale: float,
+        waiting: bool = False,
+        back: bool = False,
+    ) -> None:
+        """x ← scale × x (shift - Q)⁻¹. While the worker is waiting, the first machine's axis lacks the state done."""
         if (resolvent := self._tools.get(key := (Resolvent, machines, waiting, back))) is None:
-            first, *others = self._axes(machines, back)
-            resolvent = self._tools[key] = Resolvent(
-                [Axis(first.size - 1, first.rate, -1) if waiting else first, *others]
-            )
-        return resolvent
+            axes = [self._axis(k, waiting and k == machines[0], back) for k in machines]
+            resolvent = self._tools[key] = Resolvent(axes)
+        resolvent.apply(tensor, shift, scale)
+
+    def _axis(self, machine: int, busy: bool, back: bool) -> Neighbours:
+        if (axis := self._tools.get(key := (Neighbours, machine, busy, back))) is None:
+            axis = self._tools[key] = Neighbours.of_machine(self.tour.runs[machine], busy=busy, back=back)
+        return axis

@@ -1,10 +1,9 @@
 """Applying the resolvent of a Kronecker sum, y ← scale × y (shift - Q)⁻¹. The chain spends nearly all its time here.
 
-A tensor y is flat, in C order. Along axis j, mass moves from one index to the next at the rate μ_j. So the system is
-triangular, and forward substitution solves it. With y(i - j) the neighbour one back on axis j (0 at the edge), and
-r(i) the sum of μ_j over the axes that are not idle at i,
+A tensor y is flat, in C order. Along each axis, mass moves only to higher indices. So the system is triangular, and
+forward substitution solves it. With q(j, i) the rate from a neighbour j to entry i, and r(i) that of leaving i,
 
-    y(i) ← (scale y(i) + Σ_j μ_j y(i - j)) / (shift + r(i))        in ascending order of i.
+    y(i) ← (scale y(i) + Σ_j q(j, i) y(j)) / (shift + r(i))        in ascending order of i.
 
 Each entry needs the one before it, so no loop of this vectorises as it stands. The tensor is therefore cut into
 rows, each the block of the last few axes, and eight rows that do not depend on each other are solved together:
@@ -29,7 +28,7 @@ from uline.numerics.simd import WIDTH, load, splat, store, transpose
 from uline.runtime.jit import kernel
 from uline.runtime.threads import cores, run_all
 from uline.solvers.chain.ageing import Tensor
-from uline.solvers.chain.neighbours import SLICE, Axis, Neighbours, first_of_row
+from uline.solvers.chain.neighbours import SLICE, Neighbours, first_of_row
 
 _CHUNK = 4 * WIDTH  # entries that are summed in registers at once
 _ROW, _LONG_ROW = 60, 240  # the least entries of a row, where the tensor has that many. Longer rows stream better
@@ -42,7 +41,7 @@ _PARTS = 4  # into which an axis is cut to make them
 class Resolvent:
     """For tensors with these axes. The order of the rows changes no bit of the result."""
 
-    def __init__(self, axes: Sequence[Axis]) -> None:
+    def __init__(self, axes: Sequence[Neighbours]) -> None:
         size = math.prod(axis.size for axis in axes)
         cut = first_of_row(axes, _LONG_ROW if size >= _LARGE else _ROW)
         rows, entries = Neighbours.of(axes[:cut]), Neighbours.of(axes[cut:])

@@ -92,6 +92,7 @@ def slopes(form: Form, found: Stationary, request: Request, cost: LapCost) -> tu
     means = [tour.stations[k].processing.mean for k in running]
     processing[running] = mean_times_slope[running] / means
     magnification = math.sqrt(1 + max(tour.phases))  # of an error in h by Q h: about 1 / cv of a processing time
+    magnification *= max((tour.runs[k].longest_mean / mean for k, mean in zip(running, means, strict=True)), default=1)
     error = (found.chance_error + bias_error) * magnification
     error += _CANCELLATION * len(tour) * (1 + found.cycle_time / min(means, default=math.inf))
     # A quadrature leaves out a tail of negligible chance. Where that is heavy, its share of the mean is far greater,

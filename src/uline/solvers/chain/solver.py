@@ -1,4 +1,4 @@
-"""The solver for one worker and Erlang processing."""
+"""The solver for one worker and phase-type processing without cycles."""
 
 from collections.abc import Mapping
 from typing import ClassVar
@@ -6,11 +6,11 @@ from typing import ClassVar
 from uline.errors import LimitError
 from uline.model import Line
 from uline.model.features import ROUTES, TIME_FACTOR
-from uline.numerics.distributions import Accuracy
-from uline.solvers.base import WORK_CEILING, Figure, Laps, Offer, Request, Slopes, Solution, Solver
+from uline.numerics.distributions import Accuracy, Distribution
+from uline.solvers.base import WORK_CEILING, Correlations, Figure, Laps, Offer, Request, Slopes, Solution, Solver
 from uline.solvers.chain.cost import check_room, estimate, least_memory
 from uline.solvers.chain.tour import PhaseTour
-from uline.solvers.routes import on_any_route
+from uline.solvers.routes import on_any_route, on_its_route
 
 _FEWEST_LAPS = 4  # that give an answer worth having
 
@@ -28,7 +28,12 @@ class ChainSolver(Solver):
         Figure.GAP: "estimated",
         Figure.START_UP: "bounded",
         Figure.SLOPES: "estimated",
+        Figure.CORRELATIONS: "estimated",
+        Figure.TIME_IN_LINE: "estimated",
     }
+
+    def provides_for(self, line: Line) -> Mapping[Figure, Accuracy]:
+        return on_its_route(line, self.provides)
 
     @on_any_route
     def _offer(self, line: Line, tol: float) -> Offer:
@@ -63,3 +68,16 @@ class ChainSolver(Solver):
 
         solution, slopes = answers.sensitivity(PhaseTour.of(line), request)
         return solution, slopes.before_time_factor(line.factors[0])
+
+    @on_any_route
+    def correlations(self, line: Line, lags: int, request: Request) -> Correlations:
+        from uline.solvers.chain import answers
+
+        tour = PhaseTour.of(line)
+        return answers.output_correlations(answers.form_of(tour), lags, request, estimate(tour))
+
+    def time_in_line(self, line: Line, request: Request) -> Distribution:
+        from uline.solvers.chain import answers
+
+        tour = PhaseTour.of(line)
+        return answers.time_in_line(answers.form_of(tour), line.pieces_inside, request, estimate(tour))

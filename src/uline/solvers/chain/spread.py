@@ -1,11 +1,8 @@
-"""The gap G between two products, from its Laplace transform.
+"""The gap between two products, and a piece's time in the line, from their Laplace transforms.
 
-The gap is one lap from the stationary state x. If every step is discounted by exp(-θ t), the mass that is left is
-
-    E exp(-θ G) = x P(θ) 1.
-
-A complex-step derivative at θ = 0 gives the variance, and numerical inversion the distribution. No machine is met
-twice in a lap, so the tensor loses an axis with every step, and such a lap is a cheap one.
+Each is a `Passage`. The gap is one lap. With N pieces inside, the time in the line is N + 1 laps, less the first walk
+and wait. A complex-step derivative of the transform at θ = 0 gives the variance, and numerical inversion the
+distribution.
 """
 
 import math
@@ -18,30 +15,17 @@ from uline.numerics.digits import root_error
 from uline.numerics.distributions import Distribution
 from uline.numerics.laplace_inversion import invert
 from uline.numerics.quadrature import Rule
-from uline.runtime.progress import report
 from uline.solvers.chain.ageing import Tensor
-from uline.solvers.chain.form import Form, StepTimes
-from uline.solvers.chain.operators import ageing_operators, earliest
+from uline.solvers.chain.form import Form
 from uline.solvers.chain.parameters import GAP, ITERATION
+from uline.solvers.chain.passage import Passage, discounted_times
 from uline.solvers.chain.stationary import SUMMING_ERROR, Stationary
-from uline.solvers.chain.tour import PhaseTour
 
 
-def discounted_times(tour: PhaseTour, thetas: Tensor, from_earliest: bool = False) -> list[list[StepTimes]]:
-    """For each θ, the times of the step to each machine. `from_earliest` discounts each from its least value on."""
-    operators = {
-        law: ageing_operators(law, tour, thetas, earliest(law) if from_earliest else 0.0) for law in set(tour.times)
-    }
-    pairs = [tour.times_before(machine) for machine in range(len(tour))]
-    return [
-        [StepTimes(operators[walk][index], operators[operation][index], theta) for walk, operation in pairs]
-        for index, theta in enumerate(thetas.tolist())
-    ]
+class Moments(NamedTuple):
+    """E T and Var T of a passage, and an estimate of the variance's absolute error."""
 
-
-class GapVariance(NamedTuple):
-    """Var G, and an estimate of its absolute error."""
-
+    mean: float
     variance: float
     error: float
 
@@ -54,34 +38,38 @@ class GapVariance(NamedTuple):
         return root_error(self.variance, self.error)
 
 
-def gap_spread(form: Form, found: Stationary) -> GapVariance:
-    """Var G = Σ Var R + Σ Var S + Σ_k [Var W_k + 2 Cov(C_k, W_k)], with C_k the time from the lap's start to arrival k.
+def passage_moments(passage: Passage, found: Stationary) -> Moments:
+    """Var T = Σ Var R + Σ Var S + Σ_k [Var W_k + 2 Cov(C_k, W_k)], with C_k the time from the start to arrival k.
 
     Under the discount -iε, the imaginary part of the chance of n phases on arrival is ε E[C_k; n phases].
     """
-    tour, epsilon = form.tour, ITERATION.complex_step / found.cycle_time
-    variance, lap_error = math.fsum(law.var for law in tour.times), 0.0
+    tour, epsilon = passage.form.tour, ITERATION.complex_step / found.cycle_time
+    variance, lap_error = math.fsum(law.var for law in passage.times), 0.0
+    mean = (passage.laps + 1) * found.cycle_time - passage.from_loading * (tour.times[0].mean + found.mean_waits[0])
     if tour.running:
         (times,) = discounted_times(tour, np.array([-1j * epsilon]))
-        _, arrivals, rounding = form.lap(found.state + 0j, tour.last_lap, times)
-        mean_waits = form.mean_waits(arrivals).real
-        for k in tour.running:
-            chances, elapsed = arrivals[k].real, arrivals[k].imag / epsilon
-            waits = np.arange(len(chances)) / tour.rates[k]  # E(W | n phases)
-            mean = mean_waits[k]
-            wait_variance = chances @ (waits - mean) ** 2 + mean / tour.rates[k]  # between Erlangs, and within them
-            variance += wait_variance + 2 * elapsed @ (waits - mean)
+        _, arrivals, rounding = passage.follow(found.state + 0j, times)
+        means_so_far: list[float] = []
+        for place, (step, arrival) in enumerate(zip(passage.steps, arrivals, strict=True)):
+            walk, operation = tour.times_before(step.machine)
+            if place or not passage.from_loading:
+                chances, elapsed = arrival.real, arrival.imag / epsilon
+                waits, variances = tour.runs[step.machine].moments_left  # of W, given the phases left
+                mean_wait = chances @ waits
+                variance += chances @ ((waits - mean_wait) ** 2 + variances) + 2 * elapsed @ (waits - mean_wait)
 
-            # E C_k is also a sum of means. What `elapsed` lacks of it lay in the tails that a quadrature left out.
-            mean_elapsed = math.fsum(law.mean for law in tour.times[: 2 * k + 1]) + math.fsum(mean_waits[:k])
-            lap_error += 2 * abs(elapsed.sum() - mean_elapsed) * waits[-1]
-        # The covariances cancel terms of the size c × W, and so keep their absolute rounding however small Var G is.
-        lap_error += 2 * found.cycle_time * rounding
+                # E C_k is also a sum of means. What `elapsed` lacks of it lay in the tails that a quadrature left out.
+                lap_error += 2 * abs(elapsed.sum() - math.fsum([*means_so_far, walk.mean])) * waits.max()
+                means_so_far += [walk.mean, mean_wait]
+            means_so_far.append(operation.mean)
+        # The covariances cancel terms of the size T × W, and so keep their absolute rounding however small Var T is.
+        lap_error += 2 * mean * rounding
 
     variance = max(float(variance), 0.0)
     sd = math.sqrt(variance)
-    laws_error = SUMMING_ERROR * (variance + 2 * sd * found.cycle_time)  # a roundoff in each time moves the sd as much
-    return GapVariance(variance, _state_error(found.chance_error, tour.bias_span, sd) + float(lap_error) + laws_error)
+    laws_error = SUMMING_ERROR * (variance + 2 * sd * mean)  # a roundoff in each time moves the sd as much
+    error = _state_error(found.chance_error, tour.bias_span, sd) + float(lap_error) + laws_error
+    return Moments(float(mean), variance, float(error))
 
 
 def _state_error(chance_error: float, span: float, sd: float) -> float:
@@ -95,30 +83,39 @@ def _state_error(chance_error: float, span: float, sd: float) -> float:
     return chance_error * span * (span + 2 * sd) + (chance_error * span) ** 2
 
 
-def gap_distribution(form: Form, found: Stationary, variance: float, usual: int, most: int) -> tuple[Distribution, int]:
+def passage_distribution(
+    passage: Passage, found: Stationary, moments: Moments, usual: int, most: int
+) -> tuple[Distribution, int]:
     """By inverting the transform at the `usual` number of points, or up to `most`. Also how many it took."""
-    tour, state, spent = form.tour, found.state + 0j, 0
+    state, spent = found.state + 0j, 0
 
     def transform(thetas: Tensor) -> Tensor:
         nonlocal spent
         spent += len(thetas)
-        masses = []
-        for times in discounted_times(tour, thetas, from_earliest=True):
-            report("Working out the time between products")
-            masses.append(form.mass(form.lap(state, tour.last_lap, times).state))
-        return np.array(masses)
+        return passage.transform(state, thetas)
 
-    gap = invert(
+    distribution = invert(
         transform,
-        found.cycle_time,
-        variance,
-        origin=math.fsum(earliest(law) for law in tour.times),
-        atoms=_atoms(form, found.state),
+        moments.mean,
+        moments.variance,
+        origin=passage.origin,
+        atoms=_least_time(passage, found) if passage.from_loading else _atoms(passage.form, found.state),
         evaluations=min(usual, GAP.most_points),
         evaluations_if_rough=min(most, GAP.most_points),
         error=found.chance_error,
     )
-    return gap, spent
+    return distribution, spent
+
+
+def _least_time(passage: Passage, found: Stationary) -> Rule:
+    """Where walks and operations are constant, the passage without any wait. So great a discount leaves only that.
+
+    Other atoms of a passage of many laps are many and light, and are left to the inversion.
+    """
+    if not all(law.is_constant for law in passage.times):
+        return Rule(np.empty(0), np.empty(0))
+    no_wait = np.array([complex(1 / ITERATION.complex_step / found.cycle_time)])
+    return Rule(np.array([passage.origin]), passage.transform(found.state + 0j, no_wait).real)
 
 
 def _atoms(form: Form, state: Array) -> Rule:

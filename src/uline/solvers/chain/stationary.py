@@ -5,7 +5,7 @@ Let ρ(a) be the mean length of a lap from state a. The *bias function* h solves
     h + c = ρ + P h,        with h = 0 in the state in which no machine runs.
 
 h(a) is how far state a sets the worker back in the long run. The line only adds times and takes maxima, so no state
-does so by more than its longest remaining time: 0 ≤ h ≤ E max I ≤ H. For any x of mass 1, Poisson's equation gives
+does so by more than its longest remaining time: 0 ≤ h ≤ E max X ≤ H. For any x of mass 1, Poisson's equation gives
 
     x·ρ - c = (x - x P)·h,        and so        |x·ρ - c| ≤ H ‖x - x P‖₁ / 2.
 
@@ -96,10 +96,10 @@ def _diffusion_laps(tour: PhaseTour, total_wait: float) -> float:
     variance 2σ², with σ the sd of a processing time. Its slowest mode falls by the factor e in (L / πσ)² laps. The
     cycle time does not depend on that share, and so converges long before the waits do.
 
-    No machine's wait is longer than its processing, so L / σ is at most √phases.
+    For m phases, σ is about √m / μ. No machine's usual wait is longer than its processing, so L / σ is at most √m.
     """
-    laws = [tour.stations[k].processing for k in tour.running]
-    range_in_sds = max((min(total_wait, law.mean) / law.sd for law in laws), default=0.0)
+    runs = [tour.runs[k] for k in tour.running]
+    range_in_sds = max((min(total_wait * run.rate, run.count) / math.sqrt(run.count) for run in runs), default=0.0)
     return 1 + (range_in_sds / math.pi) ** 2
 
 

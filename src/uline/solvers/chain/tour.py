@@ -1,4 +1,4 @@
-"""A one-worker line as the chain sees it: phases, rates, and the axes of the state at each step of a lap.
+"""A one-worker line as the chain sees it: each machine's phases, and the axes of the state at each step of a lap.
 
 The state is a tensor with an axis of m_k + 1 entries for each running machine, the longest-running first. When the
 operation at k ends, machine k has just started and needs no axis, so that *stage* has Π_{j≠k} (m_j + 1) states.
@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from uline.errors import LimitError
 from uline.model import Law, Line, Station
+from uline.solvers.chain.processing import ErlangPhases, Phases, phases_of
 
 _FEWEST_FOR_SETS = 6  # exponential machines. With fewer, setting up the form of busy sets takes longer than the solve
 
@@ -32,23 +33,40 @@ class TourStep(NamedTuple):
 
 @dataclass(frozen=True)
 class PhaseTour:
-    """One worker's stations. Machine k runs `phases[k]` exponential phases, each at `rates[k]`."""
+    """One worker's stations, and the phases of each one's processing."""
 
     stations: tuple[Station, ...]
-    phases: tuple[int, ...]
-    rates: tuple[float, ...]
+    runs: tuple[Phases, ...]
 
     @classmethod
-    def of(cls, line: Line) -> "PhaseTour":
-        """Raises `LimitError`, with a clause that names the cause, where some processing time is not Erlang."""
+    def of(cls, line: Line, *, with_cycles: bool = False) -> "PhaseTour":
+        """Raises `LimitError`, with a clause that names the cause, where some processing time has no such phases."""
         stations = line.single_tour
         assert stations is not None, "a line with several workers or machines side by side is not accepted"
-        erlangs = []
+        runs = []
         for name, station in zip(line.names, stations, strict=True):
-            if (erlang := station.processing.erlang()) is None:
-                raise LimitError(f"the processing time of {name} is {station.processing.dist}, not Erlang or zero")
-            erlangs.append(erlang)
-        return cls(stations, *zip(*erlangs, strict=True))
+            time = f"the processing time of {name}"
+            if (run := phases_of(station.processing)) is None:
+                raise LimitError(f"{time} is {station.processing.dist}, not Erlang, of phase type or zero")
+            if run.has_cycles and not with_cycles:
+                raise LimitError(f"{time} has cycles among its phases, as failures make")
+            runs.append(run)
+        return cls(stations, tuple(runs))
+
+    @cached_property
+    def phases(self) -> tuple[int, ...]:
+        """m_k for each machine."""
+        return tuple(run.count for run in self.runs)
+
+    @cached_property
+    def rates(self) -> tuple[float, ...]:
+        """μ_k for each machine: the greatest rate of its phases."""
+        return tuple(run.rate for run in self.runs)
+
+    @cached_property
+    def has_cycles(self) -> bool:
+        """Whether some machine can return to a phase. The generator is then not triangular."""
+        return any(run.has_cycles for run in self.runs)
 
     def __len__(self) -> int:
         return len(self.stations)
@@ -69,13 +87,15 @@ class PhaseTour:
 
     @cached_property
     def bias_span(self) -> float:
-        """H = max E I + √(Σ Var I). It is at least E max I, and so bounds the span of the bias function."""
-        laws = [station.processing for station in self.stations]
-        return max(law.mean for law in laws) + math.hypot(*(law.sd for law in laws))
+        """H = max E X + √(Σ Var X), for the rest X of each machine's run, from its worst phase.
+
+        It is at least E max X from any state, and so bounds the span of the bias function.
+        """
+        return max(run.longest_mean for run in self.runs) + math.hypot(*(run.greatest_sd for run in self.runs))
 
     @cached_property
     def total_rate(self) -> float:
-        """Of phases, when every machine is busy."""
+        """The most at which phases can end."""
         return math.fsum(self.rates)
 
     @cached_property
@@ -85,8 +105,10 @@ class PhaseTour:
 
     @cached_property
     def uses_busy_sets(self) -> bool:
-        """Whether the machines have at most one phase each, and are enough for the form that uses this to pay."""
-        return max(self.phases) == 1 and len(self.running) >= _FEWEST_FOR_SETS
+        """Whether the machines are exponential or instant, and are enough for the form that uses this to pay."""
+        if max(self.phases) != 1 or len(self.running) < _FEWEST_FOR_SETS:
+            return False
+        return all(isinstance(run, ErlangPhases) for run in self.runs)
 
     def size(self, machines: Machines) -> int:
         """The entries of a tensor with these axes."""

@@ -1,8 +1,8 @@
 """How many terms a uniformization needs, and which panels a quadrature over a time T needs.
 
 Both integrate Poisson chances P(N = n) with the mean λT. On the scale √(λT) their standard deviation is 1/2 whatever
-n is, so panels are even on that scale. Bernstein's inequality says when the counts no longer matter: m phases of
-rate 1 outlast the time  m + z √m + z² / 2  with a chance of at most exp(-z² / 2). z is called the *score* here.
+n is, so panels are even on that scale. The counts no longer matter once a machine is busy with a chance of at most
+exp(-z² / 2). z is called the *score* here.
 """
 
 import math
@@ -12,6 +12,7 @@ import numpy as np
 from uline.model import Law
 from uline.numerics.arrays import Array
 from uline.solvers.chain.parameters import TRUNCATION
+from uline.solvers.chain.processing import erlang_horizon
 from uline.solvers.chain.tour import PhaseTour
 
 
@@ -25,22 +26,22 @@ def most_terms(law: Law, tour: PhaseTour, score: float) -> int:
     """The jumps at the total rate after which the time is over or all machines are done, but for this score."""
     mean_jumps = tour.total_rate * law.span(TRUNCATION.tail)[1]
     until_over = mean_jumps + min(score, TRUNCATION.score) * math.sqrt(mean_jumps) + TRUNCATION.spare_terms
-    all_done = max(_done_by(tour.phases[k], score) / tour.rates[k] for k in tour.running)
+    all_done = max(end for k in tour.running for end, _ in tour.runs[k].time_scales(score))
     return math.ceil(min(until_over, tour.total_rate * all_done))
 
 
 def jump_breaks(law: Law, tour: PhaseTour, terms: int) -> Array:
     """The ends of panels for the chances of up to so many jumps at the total rate."""
-    return _breaks(law.span(TRUNCATION.tail), tour.total_rate, _done_by(terms, TRUNCATION.score))
+    return _breaks(law.span(TRUNCATION.tail), tour.total_rate, erlang_horizon(terms, TRUNCATION.score))
 
 
 def phase_breaks(law: Law, tour: PhaseTour) -> Array:
     """The ends of panels for the chances of the phases.
 
-    Each stretch of time takes the total rate of the machines that may still run. So a fast machine asks for no panels
-    once it is done, and stiffness costs little.
+    Each stretch of time takes the total rate of the phases that may still run. So a fast one asks for no panels once
+    it is over, and stiffness costs little.
     """
-    ends = sorted((_done_by(tour.phases[k], TRUNCATION.score) / tour.rates[k], tour.rates[k]) for k in tour.running)
+    ends = sorted(scale for k in tour.running for scale in tour.runs[k].time_scales(TRUNCATION.score))
     breaks, start, span = [np.empty(0)], 0.0, law.span(TRUNCATION.tail)
     for index, (end, _) in enumerate(ends):
         rate = math.fsum(rate for _, rate in ends[index:])
@@ -48,10 +49,6 @@ def phase_breaks(law: Law, tour: PhaseTour) -> Array:
         breaks += [own[(own > start) & (own < end)], np.array([end])]
         start = end
     return np.concatenate(breaks)
-
-
-def _done_by(phases: int, score: float) -> float:
-    return phases + score * math.sqrt(phases) + score**2 / 2
 
 
 def _breaks(span: tuple[float, float], rate: float, most_count: float) -> Array:

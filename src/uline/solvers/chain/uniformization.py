@@ -1,10 +1,9 @@
 """Uniformization on a tensor of phases: the sum over n of w_n x U^n, where U = I + Q / Λ.
 
-In the notation of `resolvent`, (y U)(i) = (1 - r(i) / Λ) y(i) + Σ_j μ_j y(i - j) / Λ. Horner's rule takes one such
+In the notation of `resolvent`, (y U)(i) = (1 - r(i) / Λ) y(i) + Σ_j q(j, i) y(j) / Λ. Horner's rule takes one such
 product a term. Its entries do not depend on each other, so plain loops along a row vectorise.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,7 +12,7 @@ from numba import uint64 as uint
 from uline.numerics.arrays import Array
 from uline.runtime.jit import kernel
 from uline.solvers.chain.ageing import Tensor, Uniformization
-from uline.solvers.chain.neighbours import SLICE, Axis, Neighbours, first_of_row
+from uline.solvers.chain.neighbours import SLICE, Neighbours, first_of_row
 
 _ROW = 200  # the least entries of a row, so that the vector loops along it are long
 
@@ -21,13 +20,16 @@ _ROW = 200  # the least entries of a row, so that the vector loops along it are 
 class UniformizedSum:
     """Sums series on tensors with these axes, uniformized at this rate."""
 
-    def __init__(self, axes: Sequence[Axis], rate: float) -> None:
-        axes = [axis._replace(rate=axis.rate / rate) for axis in axes]
+    def __init__(self, axes: Sequence[Neighbours], rate: float) -> None:
+        axes = [axis._replace(inflow=axis.inflow / rate, rate=axis.rate / rate) for axis in axes]
         cut = first_of_row(axes, _ROW)
-        sizes = [axis.size for axis in axes[cut:]]
-        strides = np.array([math.prod(sizes[j + 1 :]) for j in range(len(sizes))])
-        inflows = (np.indices(sizes).reshape(len(sizes), -1) > 0) * np.array([[axis.rate] for axis in axes[cut:]])
-        self._tables = (*Neighbours.of(axes[:cut]), strides, inflows, Neighbours.of(axes[cut:]).rate)
+        row = Neighbours.of(axes[cut:])
+        # Within a row, the generator is held by its diagonals.
+        strides = np.flatnonzero(np.bincount(row.back))
+        inflows = np.zeros((len(strides), row.size))
+        entries = np.repeat(np.arange(row.size), row.first[1:] - row.first[:-1])
+        inflows[np.searchsorted(strides, row.back), entries] = row.inflow
+        self._tables = (*Neighbours.of(axes[:cut]), strides, inflows, row.rate)
 
     def apply(self, tensor: Tensor, series: Uniformization) -> Tensor:
         """The sum, as a new tensor."""

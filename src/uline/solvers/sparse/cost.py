@@ -3,10 +3,13 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from uline.errors import LimitError
 from uline.solvers.base import WORK_CEILING
-from uline.solvers.chain.cost import LapCost, cheapest, check_room, estimate
-from uline.solvers.chain.tour import PhaseTour
+from uline.solvers.chain.cost import LapCost, cheapest, check_room, estimate, least_memory
+from uline.solvers.chain.processing import ErlangPhases
+from uline.solvers.chain.tour import Machines, PhaseTour
 
 MOST_DIRECT = 1500  # states, up to which the stationary state is found by elimination
 
@@ -17,6 +20,8 @@ _CALLS_A_STEP, _MOST_CALLS = 5, 20  # to build a step; and for its passes, beyon
 # block of columns, at most and for an entry; and for an entry of the dense matrices of the elimination.
 _KEPT_BYTES, _BUILDING_BYTES, _GENERATOR_BYTES = 12, 48, 200
 _BLOCK_BYTES, _COLUMN_BYTES, _DENSE_BYTES = 1e8, 100, 32
+_FACTOR_BYTES = 100  # for an entry of the LU factors: real and complex ones, at the several shifts of a step
+_SHIFTS_A_STEP, _CALLS_A_SHIFT = 3, 1.5  # the walk's, the wait's and the operation's
 
 
 class Timings(NamedTuple):
@@ -27,18 +32,62 @@ class Timings(NamedTuple):
     nonzero: float = 5e-8  # building one
     product: float = 1e-9  # multiplying by one
     step: float = 1e-4  # the calls of one step of a lap
+    factor_entry: float = 1e-7  # with cycles: setting up one entry of the LU factors of a resolvent,
+    factor_product: float = 5e-10  # and one multiplication in finding them
 
 
 TIMINGS = Timings()
 
 
+def followed(tour: PhaseTour, left: int) -> Machines:
+    """In the step that leaves a machine, those whose every state is followed: the next one, and all but the Erlang."""
+    reached = (left + 1) % len(tour)
+    return tuple(k for k in tour.running if k != left and (k == reached or not isinstance(tour.runs[k], ErlangPhases)))
+
+
 def nonzeros(tour: PhaseTour) -> float:
-    """In all transition matrices together, at most. A machine that runs on can go from any phase to any later one."""
-    pairs = [(phases + 1.0) * (phases + 2) / 2 for phases in tour.phases]
+    """In all transition matrices together, at most. An Erlang machine can go from any phase to any later one."""
+    sides = [phases + 1.0 for phases in tour.phases]
+    is_erlang = [isinstance(run, ErlangPhases) for run in tour.runs]
+    pairs = [side * (side + 1) / 2 if erlang else side * side for side, erlang in zip(sides, is_erlang, strict=True)]
     if len(tour) == 1 or math.isinf(every := math.prod(pairs)):
         return math.prod(pairs[1:])
-    shares = [(phases + 1) / pair for phases, pair in zip(tour.phases, pairs, strict=True)]
+    shares = [side / pair for side, pair in zip(sides, pairs, strict=True)]
     return every * sum(shares[k - 1] * shares[k] for k in range(len(tour)))
+
+
+def _factors(tour: PhaseTour) -> tuple[float, float]:
+    """The entries of the LU factors of one resolvent, and the work of finding them. Both are 0 without cycles.
+
+    The blocks are the products of the machines' classes. One of b states fills in to at most b² entries, and as many
+    towards its neighbour on each axis.
+    """
+    if not tour.has_cycles:
+        return 0.0, 0.0
+    sizes = [np.unique(run.classes, return_counts=True)[1] for run in tour.runs]
+    entries, products = (math.prod(float((own**power).sum()) for own in sizes) for power in (2, 3))
+    entries *= 1 + len(tour.running) / 2  # on average, a block has a neighbour on half the axes
+    work = TIMINGS.call * _CALLS_A_SHIFT + TIMINGS.factor_entry * entries + TIMINGS.factor_product * products
+    return entries, work
+
+
+def step_costs(tour: PhaseTour) -> LapCost:
+    """Of a lap by the steps of `cyclic`, without matrices. Raises `LimitError` for too large a line."""
+    check_room(tour, least_memory(tour))
+    entries, factoring = _factors(tour)
+    cost = estimate(tour)
+    if tour.has_cycles:
+        generators = _GENERATOR_BYTES * tour.all_states * (1 + len(tour.running))
+        cost = cost._replace(
+            setup=cost.setup + len(tour) * _SHIFTS_A_STEP * factoring,
+            lap=cost.lap + len(tour) * _SHIFTS_A_STEP * (TIMINGS.step + TIMINGS.product * entries),
+            last_lap=cost.last_lap + _SHIFTS_A_STEP * (2 * factoring + len(tour) * TIMINGS.call),  # at new shifts
+            memory=cost.memory + len(tour) * (generators + _FACTOR_BYTES * entries),
+        )
+    check_room(tour, cost.memory)
+    if cost.setup > WORK_CEILING:
+        raise LimitError(f"it has {tour.states_in_words()}, whose steps would take {cost.setup:.2g} seconds to set up")
+    return cost
 
 
 def costs(tour: PhaseTour) -> tuple[float, LapCost]:
@@ -49,12 +98,14 @@ def costs(tour: PhaseTour) -> tuple[float, LapCost]:
     check_room(tour, size)
     if count > _MOST_NONZEROS:
         raise LimitError(f"it has {tour.states_in_words()}, whose matrices have {count:.2g} nonzeros")
-    matrix_free, build = estimate(tour), TIMINGS.nonzero * count
+    matrix_free, build = step_costs(tour), TIMINGS.nonzero * count
+    factor_entries, factoring = _factors(tour)
     for machine in range(len(tour)):
         walk, operation = (cheapest(law, tour).passes for law in tour.times_before(machine))
-        columns = tour.phases[machine] + 1 if len(tour) > 1 else 1
-        entries = columns * tour.all_states * (2 + walk + operation / (tour.phases[machine] + 1))
-        build += TIMINGS.entry * entries + TIMINGS.call * (_CALLS_A_STEP + min(walk + operation, _MOST_CALLS))
+        columns = tour.size(followed(tour, (machine - 1) % len(tour)))
+        passes = 2 + walk + operation / (tour.phases[machine] + 1)
+        build += columns * passes * (TIMINGS.entry * tour.all_states + TIMINGS.product * factor_entries)
+        build += TIMINGS.call * (_CALLS_A_STEP + min(walk + operation, _MOST_CALLS)) + _SHIFTS_A_STEP * factoring
     if build > WORK_CEILING:
         raise LimitError(f"it has {tour.states_in_words()}, whose matrices would take {build:.2g} seconds to build")
     size += matrix_free.memory + min(_BLOCK_BYTES, _COLUMN_BYTES * tour.states * tour.all_states)

@@ -1,27 +1,36 @@
 """The embedded chain, open to inspection."""
 
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator
 
 from uline.errors import InputError, LimitError
-from uline.model import Line, features
+from uline.model import Line, checks, features
+from uline.model.laws import PhaseType
+from uline.model.laws.phase_type import MOST_PHASES
 from uline.numerics.arrays import Array
 from uline.runtime.memory import fits
 from uline.runtime.threads import one_blas_thread
 from uline.solvers.base import Request
-from uline.solvers.chain.stationary import stationary_state
+from uline.solvers.chain.answers import form_of
+from uline.solvers.chain.stationary import Stationary, stationary_state
 from uline.solvers.chain.tour import PhaseTour
-from uline.solvers.sparse.cost import costs
+from uline.solvers.sparse.cost import MOST_DIRECT, costs, step_costs
+from uline.solvers.sparse.cyclic import AnyPhaseForm
 from uline.solvers.sparse.explicit import ExplicitForm
-from uline.solvers.sparse.matrices import phases_left
+from uline.solvers.sparse.operator import as_vector, lap_back, lap_operator
+from uline.solvers.sparse.running import phases_left
 from uline.solvers.sparse.solver import SparseSolver
+from uline.solvers.sparse.spectrum import second_modulus
 
 _MOST_AXES = 64  # of a NumPy array, whose index functions pydata sparse uses
 _MOST_IN_A_LAP = 10_000  # states
 _WORST = 1e-9  # relative error of the cycle time at which a stationary distribution is still handed out
+_LOOSEST = 1e-4  # that the spectral gap aims at. Stopped sooner, Arnoldi's method may settle on another eigenvalue
 
 
 class EmbeddedChain:
@@ -31,7 +40,11 @@ class EmbeddedChain:
     states of the stage are the combinations of the others'. They are in lexicographic order, with machine 0 the
     slowest to change and each count ascending from 0. So state 0 is that in which all other machines have finished.
 
-    Every `machine` argument is a name, or a position from 0. Matrices are built on first use.
+    For a law that is not Erlang, a count a of m stands for phase m - a of `phase_type`, numbered from 0. The machine
+    that is just starting has the count m, and its first phase is drawn in the next transition.
+
+    Every `machine` argument is a name, or a position from 0. Only `transition`, `csr` and `lap` build matrices, on
+    first use. The other methods take any line whose states fit in memory.
 
     Parameters
     ----------
@@ -51,11 +64,10 @@ class EmbeddedChain:
         try:
             if cause := features.refusal(line, SparseSolver.accepts - {features.ROUTES}):
                 raise LimitError(cause)
-            self._tour = PhaseTour.of(line)
-            self._cost = costs(self._tour)[1]
+            self._tour = PhaseTour.of(line, with_cycles=True)
+            self._cost = step_costs(self._tour)
         except LimitError as error:
             raise LimitError(f"this line's embedded chain cannot be built: {error}.") from None
-        self._form = ExplicitForm(self._tour)
 
     def __len__(self) -> int:
         """The number of stages."""
@@ -68,11 +80,24 @@ class EmbeddedChain:
         """The states of a stage: one row each, with the phases left of every machine."""
         stage = self.line.position(machine)
         others = tuple(k for k in range(len(self)) if k != stage)
+        if not fits(3 * 8 * len(self) * self._tour.size(others)):
+            raise LimitError(f"a table of {self._tour.states_in_words()} does not fit in memory.")
         return np.insert(phases_left(self._tour, others), stage, self._tour.phases[stage], axis=1)
+
+    def phase_type(self, machine: str | int) -> PhaseType | None:
+        """A machine's processing time, on the phases that the chain uses. None where it is always 0.
+
+        Phases that are never reached are dropped, those with the same future are merged, and all are put in an order
+        in which no move goes back but on a cycle.
+        """
+        run = self._tour.runs[self.line.position(machine)]
+        if run.count > MOST_PHASES:
+            raise LimitError(f"this machine's Erlang time has {run.count:,} phases, too many for a matrix.")
+        return PhaseType(run.start[:-1], run.generator[:-1, :-1]) if run.count else None
 
     def csr(self, machine: str | int) -> Any:
         """`transition` as a SciPy ``csr_array``. It is a read-only view of the chain's own matrix."""
-        matrix = self._form.matrices(self.line.position(machine)).transition
+        matrix = self._explicit.matrices(self.line.position(machine)).transition
         for array in (matrix.data, matrix.indices, matrix.indptr):
             array.flags.writeable = False
         return type(matrix)(matrix)
@@ -102,49 +127,109 @@ class EmbeddedChain:
             raise LimitError(
                 f"the lap matrix of {self._tour.states_in_words()} is too large: it is nearly full, so it may have "
                 f"at most {_MOST_IN_A_LAP:,} states, and must fit in memory. "
-                "Take the steps one by one from embedded_chain, or export the format prism."
+                "Take the steps one by one from embedded_chain, or its operator, or export the format prism."
             )
-        return sparse.COO.from_numpy(self._form.dense_lap(self.line.position(machine)))
+        return sparse.COO.from_numpy(self._explicit.dense_lap(self.line.position(machine)))
+
+    def operator(self, machine: str | int = 0) -> LinearOperator:
+        """`lap` as a SciPy ``LinearOperator``, with no matrix built: ``matvec(v)`` is P v, and ``rmatvec(x)`` is x P.
+
+        It works in memory of its own, so give each thread its own operator.
+
+        Examples
+        --------
+        >>> import numpy as np, uline
+        >>> chain = uline.embedded_chain(uline.family(6, 3))
+        >>> lap, state = chain.operator(), chain.stationary(0)
+        >>> lap.shape, bool(np.allclose(lap.rmatvec(state), state))
+        ((1024, 1024), True)
+        """
+        return lap_operator(AnyPhaseForm(self._tour), self.line.position(machine))
+
+    def spectral_gap(self, tol: float = 1e-6) -> float:
+        """One less the second largest modulus of a lap's eigenvalues: the share of a disturbance that a lap removes.
+
+        It is the same at every stage, and 1 for a chain of a single state. No matrix is built.
+
+        Parameters
+        ----------
+        tol
+            The absolute error that the answer has at most, by an estimate.
+
+        Raises
+        ------
+        LimitError
+            If that was not reached. Its `result` is the best answer, if any.
+
+        Examples
+        --------
+        >>> import uline
+        >>> round(uline.embedded_chain(uline.family(4, 3)).spectral_gap(), 4)
+        0.0
+        """
+        tol = checks.positive("tol", tol)
+        with one_blas_thread():
+            form = AnyPhaseForm(self._tour) if self._tour.has_cycles else form_of(self._tour)
+            modulus, error = second_modulus(form, min(tol, _LOOSEST), self._cost)
+        gap = min(max(1 - modulus, 0.0), 1.0)
+        if error > tol:
+            raise LimitError(
+                f"tol {tol:g} was not reached: the second eigenvalue is ill-conditioned. The spectral gap is "
+                f"{gap:.6g}, with an error of about {error:.1e}.",
+                gap,
+            )
+        return gap
 
     def lap_times(self, machine: str | int = 0) -> Array:
         """The mean length of a lap from each state of a stage. Its mean under `stationary` is the cycle time."""
-        stage = self.line.position(machine)
-        waits = np.zeros(len(self.states(stage)))
-        for left in reversed(range(stage, stage + len(self))):
-            transition, walk, ahead = self._form.matrices(left)
-            waits = transition @ waits
-            if rate := self._tour.rates[(left + 1) % len(self)]:
-                waits += (walk @ np.arange(walk.shape[1]) / rate)[ahead]
-        return self._tour.busy_time + waits
+        tour, stage = self._tour, self.line.position(machine)
+        with one_blas_thread():
+            waits = lap_back(AnyPhaseForm(tour), stage, np.zeros(tour.size(tour.lap[stage].kept)), reward=1.0)
+        return tour.busy_time + as_vector(tour, stage, waits)
 
     def stationary(self, machine: str | int) -> Array:
         """The long-run chance of each state of a stage."""
-        return self._stationary[self.line.position(machine)].copy()
+        tour, stage = self._tour, self.line.position(machine)
+        with one_blas_thread():
+            state = AnyPhaseForm(tour).lap(self._stationary.state, tour.lap[: stage + 1]).state
+        return as_vector(tour, stage, np.maximum(state, 0))
 
     def arrival_phases(self, machine: str | int) -> Array:
         """The long-run chances that the worker finds 0, 1, ... phases left on arriving at a machine."""
-        left = self.line.position(machine) - 1
-        return self._form.matrices(left).arrival(self._stationary[left])
+        return np.maximum(self._stationary.arrivals[self.line.position(machine)], 0)
 
     @cached_property
-    def _stationary(self) -> list[Array]:
+    def _explicit(self) -> ExplicitForm:
+        try:
+            costs(self._tour)
+        except LimitError as error:
+            raise LimitError(
+                f"this line's transition matrices cannot be built: {error}. The chain's operator needs none."
+            ) from None
+        return ExplicitForm(self._tour)
+
+    @cached_property
+    def _stationary(self) -> Stationary:
+        """By elimination where that is affordable, since it does not mind how slowly the line mixes."""
+        form = AnyPhaseForm(self._tour)
+        if self._tour.states <= MOST_DIRECT:
+            with suppress(LimitError):
+                form = self._explicit
         with one_blas_thread():
-            found = stationary_state(self._form, Request(tol=0.0), self._cost)
+            found = stationary_state(form, Request(tol=0.0), self._cost)
         if found.error > _WORST * found.cycle_time:
             raise LimitError(f"the stationary distribution was not found: {found.shortfall}.")
-        stages = [found.state[::-1]]
-        for left in range(-1, len(self) - 2):
-            stages.append(stages[-1] @ self._form.matrices(left).transition)
-        return [*stages[1:], stages[0]]
+        return found
 
 
 def embedded_chain(line: Line) -> EmbeddedChain:
-    """The explicit Markov chain of a line: its states, transition matrices and stationary distributions.
+    """The Markov chain of a line: its states, transition matrices, stationary distributions and spectral gap.
 
     Parameters
     ----------
     line
-        With one worker, and processing times that are Erlang or zero.
+        With one worker, and processing times of phase type: zero, Erlang, `PhaseType`, and their sums and mixtures.
+        A machine may have failures, if its repair is such a time too.
 
     Returns
     -------
@@ -154,7 +239,7 @@ def embedded_chain(line: Line) -> EmbeddedChain:
     Raises
     ------
     LimitError
-        For any other line, or one whose matrices are too large.
+        For any other line, or one whose states do not fit in memory.
 
     Examples
     --------

@@ -8,15 +8,15 @@ from scipy import linalg
 from uline.numerics.arrays import ROUNDOFF, Array
 from uline.runtime.progress import report
 from uline.solvers.chain.form import Lap
-from uline.solvers.chain.phases import PhaseForm
 from uline.solvers.chain.tour import PhaseTour
 from uline.solvers.sparse.cost import MOST_DIRECT
+from uline.solvers.sparse.cyclic import AnyPhaseForm
 from uline.solvers.sparse.matrices import StepMatrices, step_matrices
 
 _PRODUCTS_AT_A_TIME = 3 * 10**9  # between two chances to hear Ctrl-C
 
 
-class ExplicitForm(PhaseForm):
+class ExplicitForm(AnyPhaseForm):
     """The stationary state comes from the matrices, and the time between products from the matrix-free steps.
 
     As the last operation ends, the matrices order the states as `PhaseForm` does, but in reverse.
@@ -68,4 +68,6 @@ class ExplicitForm(PhaseForm):
         """In the matrices' entries, and in the sums of their products with the state."""
         tour = self.tour
         terms = sum(tour.size(step.held) + tour.size(step.kept) for step in tour.lap)
-        return sum(self.roundings) + tour.bias_span * terms * ROUNDOFF
+        defects = sum(self.matrices(machine).defect for machine in range(len(tour)))
+        # Solves with cycles are checked by their residuals, which have the same rounding as the solves themselves.
+        return (1 + tour.has_cycles) * sum(self.roundings) + tour.bias_span * (terms * ROUNDOFF + 2 * defects)

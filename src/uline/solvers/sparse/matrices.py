@@ -1,8 +1,11 @@
 """One step of the chain as explicit matrices, by SciPy alone.
 
 The states of some machines are all their combinations of phases left, in C order with the machines in the line's
-order. Only the machine ahead bears on how long a step takes. So it is enough to follow the start states in which
-all the others have just started: the joint law of how many of their phases end gives every row of the matrix.
+order. A row of the matrix is found by following its state through the step.
+
+Few states need be followed. Only the machine ahead bears on how long a step takes, and an Erlang machine's phases are
+all alike. So the other Erlang machines are taken as just started: the joint law of how many of their phases end gives
+the rows for all their counts.
 """
 
 import math
@@ -10,13 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve_triangular
 
 from uline.numerics.arrays import Array
 from uline.runtime.progress import report
-from uline.solvers.chain.ageing import Ageing, Resolvents, Uniformization
 from uline.solvers.chain.form import StepTimes
 from uline.solvers.chain.tour import Machines, PhaseTour
+from uline.solvers.sparse.cost import followed
+from uline.solvers.sparse.running import Running, phases_left
 
 _BLOCK = 1 << 20  # entries of a block of columns
 
@@ -27,64 +30,11 @@ class StepMatrices(NamedTuple):
     transition: Any  # a CSR array, to the states as the next operation ends
     walk: Array  # from each count of phases that the next machine can have then, to its count when the worker arrives
     ahead: Any  # each state's row in `walk`
+    defect: float  # the most that solves with cycles have added to a row's error, summed over the row
 
     def arrival(self, state: Array) -> Array:
         """The chances of the phases that the worker finds left at the next machine."""
         return np.bincount(self.ahead, state, len(self.walk)) @ self.walk
-
-
-class _Running:
-    """Some machines whose phases run down, with the transposed generator of that."""
-
-    def __init__(self, tour: PhaseTour, machines: Machines) -> None:
-        self.tour, self.machines, self.size = tour, machines, tour.size(machines)
-        self.left = phases_left(tour, machines)
-        self.flow = sparse.csr_array((self.size, self.size))
-        for axis, machine in enumerate(machines):
-            busy = np.flatnonzero(self.left[:, axis])
-            after, rates = busy - tour.size(machines[axis + 1 :]), np.full(len(busy), tour.rates[machine])
-            entries = np.r_[rates, -rates], (np.r_[after, busy], np.r_[busy, busy])
-            self.flow += sparse.csr_array(entries, shape=self.flow.shape)
-
-    def having(self, machine: int, phases: int) -> Any:
-        """Which states give the machine that many phases."""
-        return self.left[:, self.machines.index(machine)] == phases
-
-    def aged(self, columns: Array, ageing: Ageing) -> Array:
-        """The columns after a walk or an operation."""
-        identity = sparse.eye_array(self.size, format="csr")
-        if isinstance(ageing, Resolvents):
-            for phases, rate in ageing.erlangs:
-                for _ in range(phases):
-                    columns = spsolve_triangular(rate * identity - self.flow, rate * columns, lower=False)
-            return columns
-        total = np.zeros_like(columns)
-        if isinstance(ageing, Uniformization):
-            jump = abs(identity + self.flow / ageing.rate)
-            for weight in ageing.weights[::-1]:
-                total = jump @ total + weight * columns
-            return total
-        for node, weight in enumerate(ageing.weights):
-            aged = columns
-            for axis, machine in enumerate(self.machines):
-                matrix = ageing.matrix(self.tour.phases[machine], self.tour.rates[machine], node)[::-1, ::-1]
-                aged = matrix.T.copy() @ aged.reshape(self.tour.size(self.machines[:axis]), len(matrix), -1)
-            total += weight * aged.reshape(columns.shape)
-        return total
-
-    def waited(self, columns: Array, machine: int) -> Array:
-        """The columns over the other machines, once this one has finished."""
-        done = self.having(machine, 0)
-        if done.all():
-            return columns
-        time_spent = spsolve_triangular(-self.flow[~done][:, ~done], columns[~done], lower=False)
-        return columns[done] + self.tour.rates[machine] * time_spent[self.having(machine, 1)[~done]]
-
-
-def phases_left(tour: PhaseTour, machines: Machines) -> Any:
-    """A row for each state of these machines, and a column for each machine."""
-    strides = np.array([tour.size(machines[axis + 1 :]) for axis in range(len(machines))], int)
-    return np.arange(tour.size(machines))[:, None] // strides % np.array([tour.phases[k] + 1 for k in machines], int)
 
 
 def step_matrices(tour: PhaseTour, left: int, times: StepTimes) -> StepMatrices:
@@ -92,15 +42,17 @@ def step_matrices(tour: PhaseTour, left: int, times: StepTimes) -> StepMatrices:
     report(f"Building the matrices of {tour.states_in_words()}", left / len(tour))
     reached = (left + 1) % len(tour)
     before, after = (tuple(k for k in tour.running if k != stage) for stage in (left, reached))
-    chances, arrival = _from_fresh(tour, left, reached, after, times)
+    in_full = followed(tour, left)
+    chances, arrivals, defect = _follow(tour, left, in_full, after, times)
 
     def stride(machine: int, machines: Machines) -> int:
         return tour.size(tuple(k for k in machines if k > machine))
 
-    rows, columns = np.arange(len(chances)) * stride(reached, before), np.zeros(len(chances), int)
+    starts = phases_left(tour, in_full)
+    rows, columns = starts @ np.array([stride(k, before) for k in in_full], int), np.zeros(len(starts), int)
     for machine in after:  # `chances` has an axis for the pairs (row, column) so far, and one for each machine to come
         chances = chances.reshape(len(rows), tour.phases[machine] + 1, -1)
-        if machine == left:
+        if machine == left or machine in in_full:
             was, now = np.zeros(chances.shape[1], int), np.arange(chances.shape[1])
         else:
             was, now = np.tril_indices(chances.shape[1])
@@ -112,22 +64,36 @@ def step_matrices(tour: PhaseTour, left: int, times: StepTimes) -> StepMatrices:
     transition = sparse.csr_array((chances.ravel(), indices), shape=(tour.size(before), tour.size(after)))
     transition.eliminate_zeros()
     transition.sum_duplicates()
-    return StepMatrices(transition, arrival, np.arange(tour.size(before)) // stride(reached, before) % len(arrival))
+
+    # The next machine runs by itself during the walk, so any one start for each of its counts gives its arrival.
+    counts = tour.phases[reached] + 1 if reached in in_full else 1
+    walk = arrivals[np.arange(counts) * stride(reached, in_full)]
+    return StepMatrices(transition, walk, np.arange(tour.size(before)) // stride(reached, before) % counts, defect)
 
 
-def _from_fresh(tour: PhaseTour, left: int, reached: int, after: Machines, times: StepTimes) -> tuple[Array, Array]:
-    """The chances of the states `after`, and of the phases on arrival, where all machines but `reached` have just
-    started. There is a row for each count of phases that it can have."""
-    walking, operating = _Running(tour, tuple(sorted({*tour.running, reached}))), _Running(tour, after)
-    fresh = [walking.having(machine, tour.phases[machine]) for machine in {*after, left} & {*walking.machines}]
-    starts = np.flatnonzero(np.all([np.ones(walking.size, bool), *fresh], axis=0))
-    on_arrival = walking.left[:, walking.machines.index(reached)]
-    marginal = sparse.csr_array((np.ones(walking.size), (on_arrival, np.arange(walking.size))))
-    chances, arrivals = [], []
-    for block in np.array_split(starts, min(len(starts), math.ceil(len(starts) * walking.size / _BLOCK))):
-        columns = np.zeros((walking.size, len(block)))
-        columns[block, np.arange(len(block))] = 1
-        columns = walking.aged(columns, times.walk)
+def _follow(
+    tour: PhaseTour, left: int, in_full: Machines, after: Machines, times: StepTimes
+) -> tuple[Array, Array, float]:
+    """The chances of the states `after`, and of the phases on arrival, with a row for each state of the machines
+    `in_full`. All others have just started. Also the `defect`."""
+    reached = (left + 1) % len(tour)
+    walking, operating = Running(tour, tuple(sorted({*tour.running, reached}))), Running(tour, after)
+    start_chances, own_column = np.ones(walking.size), np.zeros(walking.size, int)
+    for machine in walking.machines:
+        if machine in in_full:
+            own_column = own_column * (tour.phases[machine] + 1) + walking.left_at(machine)
+        else:
+            start_chances *= tour.runs[machine].start[::-1][walking.left_at(machine)]
+    states = np.arange(walking.size)
+    starts = sparse.csc_array((start_chances, (states, own_column)))
+    marginal = sparse.csr_array((np.ones(walking.size), (walking.left_at(reached), states)))
+
+    chances, arrivals, defect = [], [], 0.0
+    count = tour.size(in_full)
+    for block in np.array_split(np.arange(count), min(count, math.ceil(count * walking.size / _BLOCK))):
+        walking.defect = operating.defect = 0.0
+        columns = walking.aged(starts[:, block].toarray(order="C"), times.walk)
         arrivals.append((marginal @ columns).T)
         chances.append(operating.aged(walking.waited(columns, reached), times.operation).T)
-    return np.concatenate(chances), np.concatenate(arrivals)
+        defect = max(defect, walking.defect + operating.defect)
+    return np.maximum(np.concatenate(chances), 0), np.concatenate(arrivals), defect

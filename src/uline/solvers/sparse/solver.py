@@ -7,15 +7,15 @@ from typing import ClassVar
 from uline.errors import LimitError
 from uline.model import Line
 from uline.model.features import ROUTES, TIME_FACTOR
-from uline.numerics.distributions import Accuracy
-from uline.solvers.base import Figure, Offer, Request, Solution, Solver
+from uline.numerics.distributions import Accuracy, Distribution
+from uline.solvers.base import Correlations, Figure, Offer, Request, Solution, Solver
 from uline.solvers.chain.tour import PhaseTour
-from uline.solvers.routes import on_any_route
-from uline.solvers.sparse.cost import costs
+from uline.solvers.routes import on_any_route, on_its_route
+from uline.solvers.sparse.cost import costs, step_costs
 
 
 class SparseSolver(Solver):
-    """The embedded Markov chain of the machines' phases, as explicit sparse matrices."""
+    """The embedded Markov chain of the machines' phases, as explicit sparse matrices. The phases may have cycles."""
 
     name = "sparse"
     default_tol = 1e-10
@@ -25,12 +25,17 @@ class SparseSolver(Solver):
         Figure.WAITS: "estimated",
         Figure.SD: "estimated",
         Figure.GAP: "estimated",
+        Figure.CORRELATIONS: "estimated",
+        Figure.TIME_IN_LINE: "estimated",
     }
+
+    def provides_for(self, line: Line) -> Mapping[Figure, Accuracy]:
+        return on_its_route(line, self.provides)
 
     @on_any_route
     def _offer(self, line: Line, tol: float) -> Offer:
         try:
-            tour = PhaseTour.of(line)
+            tour = PhaseTour.of(line, with_cycles=True)
             build, cost = costs(tour)
         except LimitError as error:
             return Offer(refusal=str(error))
@@ -41,8 +46,25 @@ class SparseSolver(Solver):
         from uline.solvers.chain import answers
         from uline.solvers.sparse.explicit import ExplicitForm
 
-        form = ExplicitForm(PhaseTour.of(line))
+        form = ExplicitForm(PhaseTour.of(line, with_cycles=True))
         build, cost = costs(form.tour)
         solution = answers.solve(form, request, cost)
         counts = {**solution.counts, "nonzeros": sum(form.matrices(k).transition.nnz for k in range(len(line)))}
         return replace(solution, counts=counts, work=build + solution.work)
+
+    @on_any_route
+    def correlations(self, line: Line, lags: int, request: Request) -> Correlations:
+        from uline.solvers.chain import answers
+        from uline.solvers.sparse.cyclic import AnyPhaseForm
+
+        form = AnyPhaseForm(PhaseTour.of(line, with_cycles=True))
+        return answers.output_correlations(form, lags, request, step_costs(form.tour))
+
+    def time_in_line(self, line: Line, request: Request) -> Distribution:
+        from uline.solvers.chain import answers
+        from uline.solvers.sparse.cyclic import AnyPhaseForm
+
+        form = AnyPhaseForm(PhaseTour.of(line, with_cycles=True))
+        cost = step_costs(form.tour)
+        at_new_shifts = cost._replace(last_lap=cost.last_lap + cost.setup)  # each point of the transform sets up anew
+        return answers.time_in_line(form, line.pieces_inside, request, at_new_shifts)
