@@ -1,9 +1,12 @@
+import json
 from dataclasses import replace
 
 import pytest
 from cases import case, cases
+from command import run
 
 import uline
+from uline.solvers import selection
 
 TIMES = ("processing", "operation", "walk")
 WITH_LAPS = {entry["name"]: entry for entry in cases("one_worker") if "transient_cycle_time" in entry}
@@ -72,6 +75,28 @@ def test_the_leading_times_are_solved_again_without_their_variability():
     steady = uline.solve(changed(line, line.position(first.machine), first.time, lambda time: time.mean))
     assert first.gain == pytest.approx(found.cycle_time - steady.cycle_time, abs=first.gain_error + steady.error)
     assert first.gain > 100 * first.gain_error
+
+
+def test_without_gains_the_slopes_are_the_same_and_nothing_else_is_solved(monkeypatch):
+    line = uline.family(3, 2)
+    full = uline.sensitivity(line)
+    with monkeypatch.context() as patch:
+        patch.delattr(selection, "best_answer")
+        patch.delattr(selection, "at_means")
+        alone = uline.sensitivity(line, gains=False)
+    assert alone.ranking == tuple(replace(time, gain=None, gain_error=None) for time in full.ranking) != full.ranking
+    assert alone.to_dict() | {"ranking": None} == full.to_dict() | {"ranking": None}
+    with pytest.raises(uline.InputError, match="gains"):
+        uline.sensitivity(line, gains="no")
+
+
+def test_the_command_leaves_the_gains_out_on_request(tmp_path):
+    uline.save(uline.family(3, 2), file := str(tmp_path / "line.toml"))
+    assert "never varied" in run("sensitivity", file).stdout
+    printed = run("sensitivity", file, "--no-gains").stdout
+    assert "Gain for one unit saved" in printed and "never varied" not in printed
+    found = json.loads(run("sensitivity", file, "--no-gains", "--json").stdout)
+    assert found == uline.sensitivity(uline.load(file), gains=False).to_dict()
 
 
 def test_a_tie_makes_slopes_one_sided():

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from uline.evaluation.result import ByMachine
 from uline.evaluation.solving import brief_request, request_for, require, vetted, with_takt
-from uline.model import Constant, Law, Line, Station, features
+from uline.model import Constant, Law, Line, Station, checks, features
 from uline.model.pieces import piece_time
 from uline.numerics.digits import supported
 from uline.numerics.distributions import Accuracy
@@ -66,7 +66,7 @@ class RankedTime:
         Where constants or readings tie, a saving and a delay differ: this is the slope for a delay. Otherwise None.
     gain, gain_error
         What the cycle time falls by if this time is fixed at its mean: for the five leading times, and the three
-        whose slope times sd is greatest. Otherwise None.
+        whose slope times sd is greatest. Otherwise None, as for all with ``gains=False``.
 
     Examples
     --------
@@ -99,8 +99,6 @@ class Sensitivity:
         The slopes by machine.
     ranking
         Every time above zero, the most rewarding first.
-    notes
-        Where a slope promises more than a saving would bring.
 
     Examples
     --------
@@ -118,7 +116,11 @@ class Sensitivity:
     slope_error: float
     machines: ByMachine[MachineSlopes]
     ranking: tuple[RankedTime, ...]
-    notes: tuple[str, ...]
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """Where a slope promises more than a saving would bring. Found when first read, by further solves."""
+        return tuple(_cautions(self))
 
     @property
     def one_sided(self) -> bool:
@@ -145,7 +147,9 @@ class Sensitivity:
         return html_table(f"∂c/∂mean ({self.accuracy}, by {self.method})", ("machine", *Station._fields), rows)
 
 
-def sensitivity(line: Line, method: str = "auto", tol: float | None = None, *, seed: int = 0) -> Sensitivity:
+def sensitivity(
+    line: Line, method: str = "auto", tol: float | None = None, *, seed: int = 0, gains: bool = True
+) -> Sensitivity:
     """What one unit saved on each time is worth, and what the leading times cost by their variability.
 
     Parameters
@@ -158,6 +162,9 @@ def sensitivity(line: Line, method: str = "auto", tol: float | None = None, *, s
         The relative error wanted of the cycle time. By default, that of the method that is chosen.
     seed
         Of any simulation. The same seed gives the same answer.
+    gains
+        Solve the line again without the variability of each leading time. Without that, every `gain` is None, and the
+        slopes cost no more than a few solves: for an optimiser.
 
     Returns
     -------
@@ -176,7 +183,7 @@ def sensitivity(line: Line, method: str = "auto", tol: float | None = None, *, s
     >>> first.machine, first.time, first.slope
     ('M1', 'processing', 1.0)
     """
-    return ranked(with_takt(line, None), method, tol, seed, in_brief=False)
+    return ranked(with_takt(line, None), method, tol, seed, in_brief=False, gains=checks.flag("gains", gains))
 
 
 def ranked(line: Line, method: str, tol: float | None, seed: int, *, in_brief: bool, gains: bool = True) -> Sensitivity:
@@ -221,7 +228,6 @@ def ranked(line: Line, method: str, tol: float | None, seed: int, *, in_brief: b
         float(found.error),
         machines,
         tuple(ranking),
-        tuple(_cautions(line, solution, ranking, float(found.error))),
     )
     if tol is not None:
         require(tol, result.error / result.cycle_time, solution.shortfall, result)
@@ -234,9 +240,10 @@ def has_after(line: Line, time: RankedTime) -> bool:
     return time.time == "walk" and piece_time(machine, "after", line.mix).spread_evenly.mean > 0
 
 
-def _cautions(line: Line, solution: Solution, ranking: list[RankedTime], slope_error: float) -> Iterator[str]:
-    if slope_error > selection.ROUGH_SLOPES:
-        yield f"The slopes are rough: each may be off by {slope_error:.2g}."
+def _cautions(found: Sensitivity) -> Iterator[str]:
+    line, ranking = found.line, found.ranking
+    if found.slope_error > selection.ROUGH_SLOPES:
+        yield f"The slopes are rough: each may be off by {found.slope_error:.2g}."
     if line.rules or any(machine.failures for machine in line.machines):
         yield (
             "Each time is its mean over all pieces, with changeovers, periodic work and repairs spread over them. "
@@ -246,11 +253,11 @@ def _cautions(line: Line, solution: Solution, ranking: list[RankedTime], slope_e
         yield "A gain below 0 is a loss: that time is short for just the pieces for which another is long."
     cautioned = set()
     for time in ranking[:_CAUTIONED]:
-        if time.machine in cautioned or time.slope * time.mean <= _SHORT_LIVED * solution.cycle_time:
+        if time.machine in cautioned or time.slope * time.mean <= _SHORT_LIVED * found.cycle_time:
             continue
         place = line.position(time.machine)
         floor, bottleneck = selection.at_means(_with_time(line, place, time.time, Constant(1e-9 * time.mean)))
-        if (most := solution.cycle_time + solution.error - floor) < _SHORT_LIVED * time.slope * time.mean:
+        if (most := found.cycle_time + found.error - floor) < _SHORT_LIVED * time.slope * time.mean:
             cautioned.add(time.machine)
             amount = f"at most {most:.2g}{' ' + line.unit if line.unit else ''}" if most > 0 else "nothing"
             yield (

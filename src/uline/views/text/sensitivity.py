@@ -24,8 +24,9 @@ def describe(found: Sensitivity) -> str:
 
     sides = (time.slope_if_longer - time.slope for time in found.ranking if time.slope_if_longer is not None)
     shows_sides = max(sides, default=0) >= _VISIBLE_TIE
+    shows_gains = not line.is_constant and any(time.gain is not None for time in found.ranking)
     headings, rows = ["Machine", "Time", "Mean", f"Gain for {one} saved"], []
-    headings += [f"Loss for {one} added"] * shows_sides + ["Gain if it never varied"] * (not line.is_constant)
+    headings += [f"Loss for {one} added"] * shows_sides + ["Gain if it never varied"] * shows_gains
     for time in shown:
         row = [
             label(line, time.machine),
@@ -35,7 +36,7 @@ def describe(found: Sensitivity) -> str:
         ]
         if shows_sides:
             row.append(slope(time.slope if time.slope_if_longer is None else time.slope_if_longer))
-        if time.gain is not None and not line.is_constant:
+        if time.gain is not None and shows_gains:
             row.append(beside(time.gain, found.cycle_time / 10, time.gain_error or 0))
         rows.append(row)
     rest = len(found.ranking) - len(shown)
