@@ -111,10 +111,15 @@ def check_against_moved_pieces(line):
     assert_is_tally(solution.gap, gaps)
     assert solution.cycle_time_sd == math.sqrt(mean([(gap - periods[-1]) ** 2 for gap in gaps]))
     check_shift(line, ends)
+    check_correlations(line, gaps)
+    if line.is_closed:
+        left = {visit.unloaded: visit.end for visit in made[-1]}
+        times = [left[visit.loaded] - visit.start for visit in steady[0]]
+        assert_is_tally(constant.time_in_line(line, REQUEST), times)
+    assert (Figure.TIME_IN_LINE in constant.provides_for(line)) == line.is_closed
 
     if line.is_closed and not features.CAROUSEL.is_in(line):
-        left = {visit.unloaded: visit.end for visit in made[-1]}
-        assert solution.lead_time == float(mean([left[visit.loaded] - visit.start for visit in steady[0]]))
+        assert solution.lead_time == float(mean(times))
         assert solution.lead_time_error <= math.ulp(solution.lead_time)
     else:
         assert solution.lead_time is None and Figure.LEAD_TIME not in constant.provides_for(line)
@@ -127,6 +132,14 @@ def check_against_moved_pieces(line):
     assert laps.mean_wait.tolist() == [list(map(float, cycle)) for cycle in waits[:25]]
     totals = [sum(made[at][cycle].wait + made[at][cycle].work for at in zone) for cycle in range(25)]
     assert laps.cycle_time.tolist() == [float(Fraction(total, sharing)) for total in totals]
+
+
+def check_correlations(line, gaps):
+    found, centre = constant.correlations(line, 3, REQUEST), mean(gaps)
+    assert found.variance_rate == found.variance_rate_error == 0
+    for lag in range(4):
+        truth = mean([gap * gaps[(at + lag) % len(gaps)] for at, gap in enumerate(gaps)]) - centre**2
+        assert abs(Fraction(found.autocovariances[lag]) - truth) <= found.autocovariance_errors[lag] < 1e-9
 
 
 def check_shift(line, ends):

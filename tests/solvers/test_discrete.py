@@ -6,6 +6,7 @@ from functools import cache
 from itertools import count
 from types import SimpleNamespace
 
+import exact_output
 import numpy as np
 import pytest
 from exact_chain import PLACE, ExactChain, TooLargeError, mean
@@ -27,6 +28,8 @@ from uline.solvers.discrete.cost import Account
 from uline.solvers.discrete.stationary import long_run
 
 EVERYTHING = Request(1e-10, figures=SD | GAP)
+OF_OWN_METHODS = {Figure.START_UP, Figure.SLOPES, Figure.CORRELATIONS, Figure.TIME_IN_LINE, Figure.FRACTION}
+TWIN_ROUNDOFF = 1e-12  # of `exact_output`, which works in floating point
 PLAIN_SEEDS, FLOOR_SEEDS = range(60), range(60, 120)
 
 
@@ -103,7 +106,7 @@ def assert_is(distribution, chances):
 
 def assert_every_figure(line, twin):
     found, truth = discrete.solve(line, EVERYTHING), mean(twin.gaps())
-    assert set(filter(found.holds, Figure)) == set(discrete.provides_for(line)) - {Figure.START_UP, Figure.SLOPES}
+    assert set(filter(found.holds, Figure)) == set(discrete.provides_for(line)) - OF_OWN_METHODS
     assert_within(found.cycle_time, found.error, truth)
     assert found.error < 1e-10 * truth
     for machine, wait in enumerate(found.waits):
@@ -130,6 +133,29 @@ def assert_every_figure(line, twin):
 @pytest.mark.parametrize("seed", [*PLAIN_SEEDS, *FLOOR_SEEDS])
 def test_every_figure_is_the_slow_twins_within_its_error(seed):
     assert_every_figure(*twinned(seed))
+
+
+def assert_output_process(line, twin):
+    lags = 7 * (Figure.GAP in discrete.provides_for(line))
+    found = discrete.correlations(line, lags, EVERYTHING)
+    assert abs(found.variance_rate - exact_output.variance_rate(twin)) <= found.variance_rate_error + TWIN_ROUNDOFF
+    assert found.variance_rate_error < 1e-6
+    if lags:
+        misses = np.abs(found.autocovariances - exact_output.autocovariances(twin, lags))
+        assert np.all(misses <= found.autocovariance_errors + TWIN_ROUNDOFF)
+        assert found.autocovariance_errors.max() < 1e-8
+
+    time = discrete.time_in_line(line, EVERYTHING)
+    assert time.mean() == pytest.approx(uline.solve(line, "discrete").lead_time, rel=1e-10) and time.error < 1e-9
+    if twin.graph.products == 1:
+        times, chances = np.array(sorted(exact_output.time_in_line(twin).items()), float).T
+        assert time.values.tolist() == times.tolist()
+        assert np.abs(time.chances - chances).sum() <= time.error + TWIN_ROUNDOFF
+
+
+@pytest.mark.parametrize("seed", [*PLAIN_SEEDS, *FLOOR_SEEDS])
+def test_the_output_process_is_the_slow_twins_within_its_error(seed):
+    assert_output_process(*twinned(seed))
 
 
 def test_the_twins_lines_have_every_feature():
@@ -186,6 +212,23 @@ def test_the_iteration_agrees_with_elimination(monkeypatch):
     assert direct.counts["states"] < 3000 and iterated.work != direct.work
     assert abs(iterated.cycle_time - direct.cycle_time) <= iterated.error + direct.error < 1e-9
     assert abs(iterated.cycle_time_sd - direct.cycle_time_sd) <= iterated.sd_error + direct.sd_error < 1e-9
+
+
+def test_the_iteration_agrees_with_elimination_on_the_variance_rate(monkeypatch):
+    line = readings_line(5, 4, 1)
+    direct = discrete.correlations(line, 0, EVERYTHING)
+    monkeypatch.setattr(visits, "SOLVE", replace(visits.SOLVE, direct_states=0))
+    iterated = discrete.correlations(line, 0, EVERYTHING)
+    errors = iterated.variance_rate_error + direct.variance_rate_error
+    assert abs(iterated.variance_rate - direct.variance_rate) <= errors < 1e-8
+
+
+def test_the_output_process_keeps_to_its_budget():
+    line = with_periodic(uline.Line([uline.Machine(0, Empirical([3, 5]), 1)] * 2), Periodic(every=300, operation=70))
+    with pytest.raises(uline.LimitError, match="1,024 gaps would take too long"):
+        discrete.correlations(line, 1024, Request(1e-9, budget=1.0))
+    with pytest.raises(uline.LimitError, match="too many combinations"):
+        discrete.time_in_line(readings_line(5, 4, 1), Request(1e-9, budget=0.02))
 
 
 def test_a_large_chain_agrees_with_its_reverse():
@@ -287,6 +330,7 @@ def test_the_rounds_before_a_first_turn_decide_where_the_waiting_ends_up():
     assert len(twins[0].classes) > 1 and mean(twins[0].waits(0)) != mean(twins[1].waits(0))
     for twin in twins:
         assert_every_figure(twin.line, twin)
+        assert_output_process(twin.line, twin)
 
 
 def test_a_period_of_hundreds_of_pieces():
@@ -297,6 +341,15 @@ def test_a_period_of_hundreds_of_pieces():
     assert_within(found.cycle_time, found.error, 10 + 70 * turns)
     assert_within(float(found.gap.sf(12)), found.gap.error, turns)
     assert_within(found.lead_time, found.lead_time_error, 3 * (10 + 70 * turns) - 1)
+
+
+def test_a_fixed_pattern_shows_in_the_autocovariances_and_not_in_the_variance_rate():
+    """Each gap is two independent readings of variance 1, and 12 more once in 4."""
+    line = with_periodic(uline.Line([uline.Machine(0, Empirical([3, 5]), 1)] * 2), Periodic(every=4, operation=12))
+    found = discrete.correlations(line, 5, EVERYTHING)
+    assert_within(found.variance_rate, found.variance_rate_error, 2)
+    for lag, truth in enumerate([2 + 27, -9, -9, -9, 27, -9]):
+        assert_within(found.autocovariances[lag], found.autocovariance_errors[lag], truth)
 
 
 def test_a_long_period_with_too_many_states_is_given_up_after_little_work(monkeypatch):

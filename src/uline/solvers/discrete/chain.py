@@ -78,6 +78,17 @@ class StagedChain:
             law = stage.carry(law)
         return law
 
+    def back(self, values: Array) -> Array:
+        """P₁ @ P₂ @ ... @ values: their mean after the last stage, given the state before the first."""
+        for stage in reversed(self.stages):
+            values = values[stage.successors] @ stage.step.chances
+        return values
+
+    @cached_property
+    def back_roundoff(self) -> float:
+        """Of `back`, relative to its image of the absolute values. Its sums are not compensated."""
+        return self.roundoff + ROUNDOFF * sum(len(stage.step.chances) for stage in self.stages)
+
     def starting_at(self, first: int) -> "StagedChain":
         """The same chain, with laps that begin at another stage."""
         return StagedChain([*self.stages[first:], *self.stages[:first]])

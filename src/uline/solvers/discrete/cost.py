@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 _USUAL_LAPS = 40  # that the solves of a line take if it mixes well, and a lap is one round
 _FEWEST_LAPS = 10  # where a lap is so many rounds that it forgets its first state: those for the anchor, and the checks
+_LAPS_FOR_MOMENTS = 8  # a pass for conditional moments gathers three vectors, and makes a dozen arrays of its own
 
 
 class Timings(NamedTuple):
@@ -55,3 +56,8 @@ def work_of_listing(states: float, transitions: float, tokens: int) -> float:
 def work_of_lap(steps: int, transitions: float) -> float:
     """Of carrying a law once round."""
     return TIMINGS.call * steps + TIMINGS.flow * transitions
+
+
+def work_of_moments(lap_work: float) -> float:
+    """Of carrying a mean and a variance once round."""
+    return _LAPS_FOR_MOMENTS * lap_work

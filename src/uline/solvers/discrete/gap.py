@@ -8,15 +8,14 @@ import math
 
 import numpy as np
 
-from uline.numerics.arrays import ROUNDOFF, Array
 from uline.solvers.discrete import cost
 from uline.solvers.discrete.atoms import Atoms
-from uline.solvers.discrete.chain import Stage, onward
+from uline.solvers.discrete.chain import StagedChain, onward
 from uline.solvers.discrete.cost import Account
+from uline.solvers.discrete.moments import moments
 from uline.solvers.discrete.period import Period
 from uline.solvers.discrete.stationary import LongRun, carried
-
-_ROUNDOFFS_A_STEP = 16  # in a conditional mean or variance, beside one for each value that may be drawn
+from uline.solvers.discrete.visits import Enclosure
 
 
 def gap_distribution(period: Period, found: LongRun, account: Account) -> Atoms:
@@ -41,35 +40,25 @@ def gap_sd(period: Period, found: LongRun, cycle_time: float, error: float) -> t
 
         Var G = E [v + (m - t)²] - (E G - t)²        for any t.
     """
-    stages, exits = found.chain.stages, period.exits
-    tick = float(period.unit.length)
+    gaps, tick = between_exits(period, found), float(period.unit.length)
     square = square_error = mean_error = 0.0
-    for exit_, next_exit in zip(exits, [*exits[1:], exits[0] + len(stages)], strict=True):
-        between = [stages[number % len(stages)] for number in range(exit_ + 1, next_exit + 1)]
-        means, variances, sizes = _moments(between)
-        roundoff = ROUNDOFF * sum(_ROUNDOFFS_A_STEP + len(stage.step.ticks) for stage in between)
-        law, errors = found.laws[(exit_ + 1) % len(stages)]
-        squares = variances + (means - cycle_time / tick) ** 2
-        square += float(np.sum(law * squares)) / len(exits)
-        square_error += float((errors + roundoff * law) @ squares) / len(exits)
-        # Each rounded mean moves a gap by a little, and so its sd by no more (Minkowski's inequality).
-        mean_error = max(mean_error, roundoff * math.sqrt((law + errors) @ sizes))
+    for chain, law in gaps:
+        gap = moments(chain.stages)
+        squares = gap.variances + (gap.means - cycle_time / tick) ** 2
+        square += float(np.sum(law.values * squares)) / len(gaps)
+        square_error += float((law.errors + gap.roundoff * law.values) @ squares) / len(gaps)
+        mean_error = max(mean_error, gap.mean_roundoff(law))
     low = math.sqrt(max(square - square_error - (error / tick) ** 2, 0))
     high = math.sqrt(square + square_error)
     sd = math.sqrt(square) if low > mean_error else 0.0
     return sd * tick, (max(high - sd, sd - low) + mean_error) * tick
 
 
-def _moments(stages: list[Stage]) -> tuple[Array, Array, Array]:
-    """For each state of the first stage: the mean and the variance of the advances' sum, and a bound on its square.
-
-    The last is E (Σ |advance|)², bounded by Cauchy's inequality. All are in ticks.
-    """
-    means = variances = squares = np.zeros(stages[-1].targets)
-    for step, states, successors, _ in reversed(stages):
-        advances = step.advances(states).astype(float)
-        given_draw = advances + means[successors]
-        means = given_draw @ step.chances
-        variances = (variances[successors] + (given_draw - means[:, None]) ** 2) @ step.chances
-        squares = (squares[successors] + advances**2) @ step.chances
-    return means, variances, len(stages) * squares
+def between_exits(period: Period, found: LongRun) -> list[tuple[StagedChain, Enclosure]]:
+    """For each gap of the period, the stages that make it, and the law before them."""
+    stages, exits = found.chain.stages, period.exits
+    gaps = []
+    for exit_, next_exit in zip(exits, [*exits[1:], exits[0] + len(stages)], strict=True):
+        between = [stages[number % len(stages)] for number in range(exit_ + 1, next_exit + 1)]
+        gaps.append((StagedChain(between), found.laws[(exit_ + 1) % len(stages)]))
+    return gaps

@@ -10,9 +10,9 @@ from uline.errors import LimitError
 from uline.model import Line
 from uline.model.features import ANY_STAFFING, CAROUSEL, FULL_HAND_OVERS, OPEN_ZONES, PERIODIC, ROUTES, SEQUENCE
 from uline.model.laws import Constant
-from uline.numerics.distributions import Accuracy
+from uline.numerics.distributions import Accuracy, Distribution
 from uline.runtime.threads import one_blas_thread
-from uline.solvers.base import Figure, Laps, Offer, Request, Slopes, Solution, Solver
+from uline.solvers.base import Correlations, Figure, Laps, Offer, Request, Slopes, Solution, Solver
 from uline.solvers.discrete.cost import Account
 from uline.solvers.discrete.offer import offer_by_size, refusal_of_laws
 from uline.solvers.discrete.parameters import SLOPES
@@ -43,6 +43,8 @@ class DiscreteSolver(Solver):
         Figure.GAP: "bounded",
         Figure.START_UP: "bounded",
         Figure.SLOPES: "bounded",
+        Figure.CORRELATIONS: "bounded",
+        Figure.TIME_IN_LINE: "bounded",
         Figure.FRACTION: "exact",
     }
 
@@ -103,6 +105,31 @@ class DiscreteSolver(Solver):
                     if solution.cycle_time - at_means.cycle_time <= solution.error:
                         result = replace(constant, accuracy="bounded", error=constant.error + share)
         return replace(solution, work=account.spent), result
+
+    def correlations(self, line: Line, lags: int, request: Request) -> Correlations:
+        """Where products may overtake, it has the variance rate alone."""
+        if line.is_deterministic:
+            return self.if_constant.correlations(line, lags, request)
+        if lags and Figure.GAP not in self.provides_for(line):
+            raise LimitError("its products may overtake each other, so its chain does not hold the gaps.")
+        from uline.solvers.discrete import steady
+        from uline.solvers.discrete.correlations import correlations
+        from uline.solvers.discrete.period import Period
+
+        period, account = Period(line), Account(request.budget)
+        with one_blas_thread():
+            return correlations(period, steady.settle(period, account), lags, account)
+
+    def time_in_line(self, line: Line, request: Request) -> Distribution:
+        if line.is_deterministic:
+            return self.if_constant.time_in_line(line, request)
+        from uline.solvers.discrete import steady
+        from uline.solvers.discrete.period import Period
+        from uline.solvers.discrete.time_in_line import time_in_line
+
+        period, account = Period(line), Account(request.budget)
+        with one_blas_thread():
+            return time_in_line(period, steady.settle(period, account), account)
 
     def fraction(self, line: Line) -> Fraction:
         from uline.solvers.rational import finite

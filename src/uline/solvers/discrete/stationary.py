@@ -66,6 +66,11 @@ def totals(values: Array, groups: NDArray[np.integer], count: int) -> Array:
     return carry(values, groups.astype(np.int32)[:, None], np.ones(1), count)
 
 
+def anchors_of(chain: StagedChain, law: Array) -> NDArray[np.bool_]:
+    """A mask of the likeliest state of each class, on the first stage of a chain without transient states."""
+    return _likeliest(law, _closed_classes(chain)[0])
+
+
 def _closed_classes(chain: StagedChain) -> list[Numbers]:
     """For each stage, the closed class of each state: the strongly connected component, if nothing leads out of it."""
     count, labels = csgraph.connected_components(chain.matrix(), connection="strong")

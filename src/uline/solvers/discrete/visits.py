@@ -9,7 +9,8 @@ The inverse of I - Q has no negative entry. So if ũ leaves the residual r = b +
     e - e Q ≥ |r|        in every entry,
 
 then |u - ũ| ≤ e in every entry. Such an e is found by one more solve, and the inequality is then checked with the
-roundoff counted. How ũ and e were found has no bearing on the proof.
+roundoff counted. How ũ and e were found has no bearing on the proof. It holds alike for the *backward* system
+h = b + Q h, whose solution is the mean sum of b up to the taboo set.
 
 A rare event that decides where the waiting ends up makes I - Q nearly singular. Elimination is not slowed by that.
 An iteration is, but the check then fails: it cannot stop early on a law that only looks settled.
@@ -44,11 +45,13 @@ class Enclosure(NamedTuple):
 
 
 class TabooSystem:
-    """I - Q, on the states of a chain's first stage."""
+    """I - Q, on the states of a chain's first stage. If it `is_backward`, Q stands for its transpose throughout."""
 
-    def __init__(self, chain: StagedChain, taboo: NDArray[np.bool_], account: Account) -> None:
-        self.chain, self.taboo, self.account = chain, taboo, account
-        self._roundoff = chain.roundoff + _RESIDUAL_ROUNDOFFS * ROUNDOFF
+    def __init__(
+        self, chain: StagedChain, taboo: NDArray[np.bool_], account: Account, is_backward: bool = False
+    ) -> None:
+        self.chain, self.taboo, self.account, self._is_backward = chain, taboo, account, is_backward
+        self._roundoff = (chain.back_roundoff if is_backward else chain.roundoff) + _RESIDUAL_ROUNDOFFS * ROUNDOFF
         self._recycled: list[Any] = []
         self._inverse = self._factored(exactly=True) if chain.size <= SOLVE.direct_states else None
 
@@ -62,16 +65,19 @@ class TabooSystem:
             if excess <= 1 or refinement == SOLVE.refinements:
                 break
             visits = visits + self.solve(residual, max(SOLVE.gain, 1 / (10 * excess)))
+        return Enclosure(visits, self.bound(np.abs(residual) + roundoff))
 
-        least = np.abs(residual) + roundoff + _UNDERFLOW
+    def bound(self, residual: Array) -> Array:
+        """An e with e - e Q ≥ this bound on a residual. Raises `LimitError` if none is found."""
+        least = residual + _UNDERFLOW
         wanted = _MARGIN * least + SOLVE.floor_share * least.mean()
-        errors, missing = np.zeros_like(visits), wanted
+        errors, missing = np.zeros_like(least), wanted
         for _ in range(SOLVE.refinements):
             gain = (wanted - least).min() / np.linalg.norm(missing)
             errors = np.maximum(errors + self.solve(missing, max(SOLVE.gain, gain / 2)), 0)
             image = self._lap(errors)
             if np.all(errors - image - self._roundoff * np.maximum(image, errors) >= least):
-                return Enclosure(visits, errors)
+                return errors
             missing = wanted - (errors - image)
         raise LimitError("it settles so slowly that no error could be proven.")
 
@@ -105,6 +111,8 @@ class TabooSystem:
         self.account.spent += self.chain.lap_work + cost.TIMINGS.flow * SOLVE.krylov_depth * len(law)
         if self.account.left < 0:
             raise LimitError(f"its {self.chain.size:,} states had not settled when the work allowed was spent.")
+        if self._is_backward:
+            return self.chain.back(np.where(self.taboo, 0.0, law))
         return np.where(self.taboo, 0.0, self.chain.lap(law))
 
     def _factored(self, exactly: bool) -> Callable[[Array], Array]:
@@ -126,6 +134,6 @@ class TabooSystem:
 
         def inverse(right_side: Array) -> Array:
             self.account.spent += cost.TIMINGS.flow * factors.nnz
-            return factors.solve(np.r_[right_side, np.zeros(size - first)])[:first]
+            return factors.solve(np.r_[right_side, np.zeros(size - first)], "T" if self._is_backward else "N")[:first]
 
         return inverse

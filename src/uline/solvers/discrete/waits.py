@@ -8,16 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from uline.errors import LimitError
-from uline.runtime import memory
-from uline.solvers.discrete import cost
 from uline.solvers.discrete.chain import Stage
 from uline.solvers.discrete.cost import Account
-from uline.solvers.discrete.stationary import carried
+from uline.solvers.discrete.pairs import Pairs
 from uline.solvers.discrete.ticks import Ticks
 from uline.solvers.discrete.visits import Enclosure
-
-_BYTES_A_PAIR = 64  # for each of its draws: a code, and the copies and permutations that sorting takes
 
 
 def waiting(stage: Stage) -> Ticks:
@@ -40,17 +35,7 @@ def both_waits(stages: Sequence[Stage], law: Enclosure, account: Account) -> tup
 
     `law` is that of the first stage's states. Raises `LimitError` where the pairs are too many.
     """
-    values, firsts = np.unique(waiting(stages[0]), return_inverse=True)
-    states = np.arange(len(firsts))
+    pairs = Pairs.of(waiting(stages[0]), law)
     for stage in stages[:-1]:
-        transitions = len(states) * len(stage.step.ticks)
-        work = cost.TIMINGS.stage + cost.TIMINGS.transition * transitions
-        if work > account.left or transitions > np.iinfo(np.int32).max or not memory.fits(_BYTES_A_PAIR * transitions):
-            raise LimitError("the waits before and after an operation have too many combinations to list.")
-        account.spent += work
-        codes = stage.successors[states].astype(np.int64) * len(values) + firsts[:, None]
-        pairs, successors = np.unique(codes, return_inverse=True)
-        of_pairs = stage._replace(successors=successors.reshape(codes.shape).astype(np.int32), targets=len(pairs))
-        law = carried(law, of_pairs)
-        states, firsts = np.divmod(pairs, len(values))
-    return values[firsts] + waiting(stages[-1])[states], law
+        pairs = pairs.after(stage, account)
+    return pairs.times[pairs.ranks] + waiting(stages[-1])[pairs.states], pairs.law
