@@ -35,7 +35,9 @@ _NO_VARIANCE = 1e-12  # of c²: a variance below this and below its own error is
 # What is asked of simulation. The variance rate is in every JSON, and so gets the least.
 _FOR_VARIANCE_RATE = Request(tol=1e-3, budget=0.3)
 _FOR_THE_OTHERS = Request(tol=2e-4, budget=1.0)
-_SIMULATED_SHARE = 0.1  # of the work of a simulated cycle time, if that is more: a finer `tol` sharpens these too
+_SIMULATED_SHARE = (
+    0.05  # of the cycle time's work, if that is more: for long lines, and so that a finer `tol` buys more
+)
 
 
 class OutputFigures:
@@ -131,15 +133,16 @@ class OutputFigures:
     def _sources(self, figure: Figure, line: Line, simulated: Request) -> Iterator[tuple[Solver, Request]]:
         """The solvers to try in turn, and what to ask of each."""
         first, tol, seed, work = self._solver, self._request.tol, self._request.seed, self._solution.work
+        simulated = Request(simulated.tol, max(simulated.budget, _SIMULATED_SHARE * work), seed)
         if self._solution.accuracy == "statistical":
-            simulated = Request(min(simulated.tol, tol), max(simulated.budget, _SIMULATED_SHARE * work))
+            simulated = replace(simulated, tol=min(simulated.tol, tol))
         else:
             if figure in first.provides_for(line) and not first.offer(line, tol).refusal:
                 yield first, Request(tol, max(_MODEST_BUDGET, _SOLVES * work), seed)
             modest = Request(min(tol, _DETERMINISTIC_TOL), _MODEST_BUDGET, seed)
             yield from ((solver, modest) for solver in self._others(figure, line, modest))
         if figure in simulator().provides_for(line):
-            yield simulator(), replace(simulated, seed=seed)
+            yield simulator(), simulated
 
     def _others(self, figure: Figure, line: Line, request: Request) -> list[Solver]:
         """The deterministic ones besides the first: any that has to be tried, and then the quickest."""

@@ -76,6 +76,11 @@ def work_of_counting(products: int) -> float:
     return TIMINGS.counted_product * products
 
 
+def work_of_batch(steps: int, random: int) -> float:
+    """Of telling the copies of one vector apart in a batch's sums, which takes about as long as tracing them would."""
+    return _WITNESS_COPIES * TIMINGS.traced_visit * (2 * steps + random)
+
+
 def least_cycle_time(line: Line) -> float:
     """The greater of the workers' mean load and the busiest machine's."""
     stations = line.stations

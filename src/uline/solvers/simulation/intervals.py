@@ -26,6 +26,11 @@ def half_width(values: Array) -> Array:
     return critical(len(values) - 1) * values.std(axis=0, ddof=1) / np.sqrt(len(values))
 
 
+def half_width_in_stretches(values: Array) -> Array:
+    """Of the mean of [replicate, stretch, ...]. The replicates show it if the stretches of one are correlated."""
+    return np.maximum(half_width(values.reshape(-1, *values.shape[2:])), half_width(values.mean(axis=1)))
+
+
 class Fit(NamedTuple):
     """For each column of values. `slopes` is [control, column], and `freedom` counts the degrees of freedom."""
 

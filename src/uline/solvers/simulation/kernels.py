@@ -53,10 +53,14 @@ class Graph(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """Every wait [machine, product, copy] and completion [product, copy]. A wait up to `noise` is rounding, so 0."""
+    """Every wait [machine, product, copy]; and [product, copy], each end at the exit and start at the entrance.
+
+    A wait up to `noise` is rounding, so 0.
+    """
 
     waits: Array
     exits: Array
+    entries: Array
     noise: float
 
 
@@ -265,6 +269,8 @@ def _note_visits(
         _add(sums, column + 4 * WIDTH, is_real)
         _add(sums, column + 5 * WIDTH, wait * wait)
         store(trace.waits, (machine * length + product) * copies + first_copy, wait)
+        if machine == 0:
+            store(trace.entries, product * copies + first_copy, begin)
         machine += 1
         if machine == machines:
             store(trace.exits, product * copies + first_copy, end)

@@ -5,6 +5,9 @@ BATCHES = 32  # per replicate: from this many to twice as many
 SHORTEST_BATCH = 32  # rounds, while it is not yet known how fast the line forgets
 SHORTEST_WARM_UP = 256
 HOPELESS_WORK = 10.0  # all that is spent on a tolerance that is far beyond the budget
+GREATEST_GROWTH = 8  # of a record's length, from one look at its error to the next
+OVERSHOOT = 1.1  # of the growth that an error calls for, so that one more look is mostly the last
+STRETCHES = 4  # per replicate, for errors without a regression: 31 degrees of freedom, where the replicates give 7
 
 # The cycle time's error comes from groups of batches that are nearly independent:
 GROUP_LENGTH = 2.0  # coupling times
@@ -22,6 +25,7 @@ FIGURE_WORK = 1.5  # the witnesses' run is not lengthened beyond this for their 
 FIGURE_WORK_ANYWAY = 0.25  # and to this even if 1 / √n says in vain: the guards against rare events fall as 1 / n
 
 # Samples, per replicate. Thinning leaves them at least half full, so the probabilities are good to about 0.006.
-SAMPLED_GAPS = 2**15
+SAMPLED_GAPS = 2**15  # and as many times in the line
+KEPT_GAPS = 2**13  # quantiles of either, for all replicates together
 SAMPLED_WAITS = 2**14  # at each machine, unless the line is so long that
 SAMPLED_WAITS_IN_ALL = 2**19  # this would be passed

@@ -24,7 +24,7 @@ _WORK_AT_A_TIME = 0.25  # between two returns to the main thread, where Ctrl-C i
 _WORK_FOR_THREADS = 0.004  # less than this is done sooner on one thread
 _MOST_NUMBERS = 2**17  # in any array that a stretch fills, unless one round needs more: 1 MB, which stays in cache
 _NOISE = 2.0**-31  # of the sum of a line's mean times: 1,000 times the roundoff of an end in the longest stretch
-_NO_TRACE = kernels.Trace(np.empty((0, 0, 0)), np.empty((0, 0)), 0.0)
+_NO_TRACE = kernels.Trace(np.empty((0, 0, 0)), np.empty((0, 0)), np.empty((0, 0)), 0.0)
 _NO_PATHS = kernels.Paths(np.empty((0, 0, 0)), np.empty((0, 0)), 0, 0.0, 0.0)
 
 
@@ -43,6 +43,18 @@ class _Scratch(threading.local):
 
 
 _scratch = _Scratch()
+
+
+class Lanes(NamedTuple):
+    """The kernel's own sums, [batch, ..., lane]. In a population of one vector, each lane is a copy.
+
+    They are each step's end, with one more row for that before the first batch; each random time's draws; and each
+    jam's Σ x^k.
+    """
+
+    ends: Array
+    drawn: Array
+    powers: Array
 
 
 class Stretch(NamedTuple):
@@ -68,6 +80,7 @@ class Stretch(NamedTuple):
     jams: Array
     causes: Array
     trace: kernels.Trace
+    lanes: Lanes
 
 
 class Population:
@@ -135,13 +148,19 @@ class Population:
         larger._placed = self.rounds if self.points % schedule.period else self._placed
         return larger
 
+    def twin(self, number: int) -> "Population":
+        """A population with the draws of that number, whose copies start at this one's places in the period."""
+        twin = Population(self.program, self.seed, number, self.points)
+        twin._load(self.program.times.schedule.state(self.salt, self.points, 0))
+        return twin
+
     def run(
         self, batches: int, batch: int, traced: bool = False, paths: kernels.Paths = _NO_PATHS
     ) -> Iterator[Stretch]:
         """Run on for so many batches of so many rounds. A batch that is too long for a stretch comes in parts."""
         program = self.program
         per_round = max(
-            traced * (program.visits.size + program.products) * self.copies, len(self._samplers) * self.points, 1
+            traced * (program.visits.size + 2 * program.products) * self.copies, len(self._samplers) * self.points, 1
         )
         longest = min(max(_MOST_NUMBERS // per_round, 1), LONGEST_STRETCH)
         if batch > longest:
@@ -182,8 +201,8 @@ class Population:
         columns, trace = self._columns(traced), _NO_TRACE
         sums = aligned_zeros((batches + 1, columns[-1], WIDTH))
         if traced:
-            listed = _scratch.array(len(program.line) + 1, rounds * program.products, self.copies)
-            trace = kernels.Trace(listed[:-1], listed[-1], self.noise)
+            listed = _scratch.array(len(program.line) + 2, rounds * program.products, self.copies)
+            trace = kernels.Trace(listed[:-2], listed[-2], listed[-1], self.noise)
         draws = times.packed, self._points(rounds), self._block, times.schedule.pieces, self._loaded
         kernels.advance(
             program.graph, *draws, self.ends, self.rounds, batch, sums, trace, paths._replace(noise=self.noise)
@@ -206,7 +225,9 @@ class Population:
         advances, waits = totals[1:, :steps] - totals[:-1, :steps], totals[1:, steps : 2 * steps]
         self.pace = max(float(advances[:, pacer.events[-1]].sum()) for pacer in program.pacers) / (copies * rounds)
         causes = totals[1:, jams:].reshape(batches, -1, kernels.WAIT_COLUMNS)
-        return Stretch(batch, advances, waits, deviations, powers, causes, trace)
+        of_jams = sums[1:, rows_end:jams].reshape(batches, -1, kernels.JAM_COLUMNS, WIDTH)
+        lanes = Lanes(sums[:, :steps], sums[1:, 2 * steps : rows_end], of_jams)
+        return Stretch(batch, advances, waits, deviations, powers, causes, trace, lanes)
 
     def _points(self, rounds: int) -> LatticePoints:
         per_round = pow(self._multiplier, self.program.times.slots_per_round, self.points)

@@ -1,5 +1,8 @@
 """What is noted of one population after its warm-up."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
 import numpy as np
 
 from uline.numerics.arrays import Array
@@ -97,6 +100,17 @@ class Record:
             self.batches, self.batch = BATCHES, 2 * self.batch
 
 
+class Watcher(ABC):
+    """Takes notes for one further figure, from every traced stretch of a witness's record."""
+
+    @abstractmethod
+    def note(self, stretch: Stretch) -> None:
+        """The stretches follow each other."""
+
+
+NewWatcher = Callable[[Population, float], Watcher]  # of this population, given a typical gap
+
+
 class Witness(Record):
     """The record of a small population whose every wait and completion is looked at.
 
@@ -114,9 +128,11 @@ class Witness(Record):
 
     is_traced = True
 
-    def __init__(self, population: Population, batch: int, gap_centre: float | None) -> None:
+    def __init__(
+        self, population: Population, batch: int, gap_centre: float | None, watcher: Watcher | None = None
+    ) -> None:
         super().__init__(population, batch)
-        machines, self.gap_centre = len(self.program.line), gap_centre
+        machines, self.gap_centre, self.watcher = len(self.program.line), gap_centre, watcher
         self.causes = self._new_table(machines, kernels.WAIT_COLUMNS)
         self.lengths = self._new_table(population.copies)
         self.gap_sums = self._new_table(3)
@@ -127,7 +143,9 @@ class Witness(Record):
 
     def _note(self, stretch: Stretch, rows: slice) -> None:
         super()._note(stretch, rows)
-        waits, exits, _ = stretch.trace
+        if self.watcher:
+            self.watcher.note(stretch)
+        waits, exits = stretch.trace.waits, stretch.trace.exits
         per_batch = stretch.rounds * self.program.products
         self.causes[rows] += stretch.causes
         self.lengths[rows] += np.diff(exits[per_batch - 1 :: per_batch], axis=0, prepend=0.0)

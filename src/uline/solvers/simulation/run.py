@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from uline.solvers.simulation.parameters import (
     FIGURE_WORK_ANYWAY,
     FILLING_ROUNDS,
     FILLING_SHARE,
+    GREATEST_GROWTH,
     HOPELESS_WORK,
     REPLICATES,
     SHORTEST_BATCH,
@@ -26,12 +28,13 @@ from uline.solvers.simulation.parameters import (
 )
 from uline.solvers.simulation.population import Population, side_by_side
 from uline.solvers.simulation.program import Program
-from uline.solvers.simulation.record import Record, Witness
+from uline.solvers.simulation.record import NewWatcher, Record, Watcher, Witness
 from uline.solvers.simulation.shocks import Memory, Shocks
+
+W = TypeVar("W", bound=Watcher)
 
 _SETTLING_WORK = 1.0  # the most that is thrown away as warm-up
 _FAR_BEYOND = 30.0  # times the budget
-_GREATEST_GROWTH = 8  # of a record's length, from one look at its error to the next
 _SHOCKS_SHARE, _SHOCKS_WORK = 0.1, 0.5  # the most that following shocks may take: of the budget, and in all
 _LUCK = 10.0  # by which a run's error may undercut its forecast. The tables are made fine enough for that
 
@@ -56,8 +59,8 @@ class Run:
     witnessed: RunEstimate
     records: Sequence[Record]
 
-    def __init__(self, line: Line, request: Request) -> None:
-        self.request = request
+    def __init__(self, line: Line, request: Request, new_watcher: NewWatcher | None = None) -> None:
+        self.request, self._new_watcher = request, new_watcher
         self.program = program = Program(line, max(request.tol, cost.expected_tol(line, request.budget) / _LUCK))
         self._work, self.products = program.times.work, 0
         self._shocks = Shocks(program, request.seed)
@@ -120,8 +123,16 @@ class Run:
         needed = self.witnesses[0].rounds * min(excess**2, 1e100)
         spent = REPLICATES * self._populations[0].rounds * self._witness_round
         allowed = FIGURE_WORK if REPLICATES * needed * self._witness_round <= FIGURE_WORK else FIGURE_WORK_ANYWAY
-        rounds = min(needed, _GREATEST_GROWTH * self.witnesses[0].rounds)
+        rounds = min(needed, GREATEST_GROWTH * self.witnesses[0].rounds)
         return self._lengthen(self.witnesses, rounds, min(self.work + allowed - spent, self.request.budget))
+
+    def lengthen_witnesses(self, rounds: float) -> bool:
+        """By whole batches to so many rounds, whatever the budget. Returns whether they were shorter."""
+        return self._lengthen(self.witnesses, rounds, math.inf)
+
+    def watchers(self, kind: type[W]) -> list[W]:
+        """Those of the witnesses."""
+        return [witness.watcher for witness in self.witnesses if isinstance(witness.watcher, kind)]
 
     def memory(self, copies: int, rounds: int, warm_up: int) -> Memory:
         """What ties may hide from so many copies of each replicate, run for so many rounds after this warm-up."""
@@ -148,7 +159,7 @@ class Run:
             budget = min(budget, HOPELESS_WORK)
         copies, forget, batch, _ = plan_within(budget)
         if copies == first.population.copies:
-            rounds = first.rounds * min(excess**2 * 1.02, _GREATEST_GROWTH)
+            rounds = first.rounds * min(excess**2 * 1.02, GREATEST_GROWTH)
             return self._lengthen(self.records, rounds, budget * (1 - WITNESS_SHARE * bool(self._grown)))
 
         populations = run_all([partial(record.population.grown, copies) for record in self.records])
@@ -178,7 +189,12 @@ class Run:
         typical_gap = min(population.pace for population in self._populations) / self.program.products
         self._shocks.cycle_time = typical_gap  # the least is the one least touched by jams
         centre = typical_gap if self.request.wants_spread else None
-        self.records = self.witnesses = [Witness(population, batch, centre) for population in self._populations]
+        self.records = self.witnesses = [
+            Witness(
+                population, batch, centre, self._new_watcher(population, typical_gap) if self._new_watcher else None
+            )
+            for population in self._populations
+        ]
         self._extend(self.witnesses, BATCHES * batch)
 
     def _lengthen(self, records: Sequence[Record], rounds: float, work: float) -> bool:

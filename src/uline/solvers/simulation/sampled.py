@@ -11,11 +11,11 @@ from uline.numerics.arrays import Array
 from uline.numerics.atoms import count_reached
 from uline.numerics.distributions import Accuracy, Distribution
 from uline.solvers.simulation.intervals import UNSEEN, half_width
+from uline.solvers.simulation.parameters import STRETCHES
 
 AT_EVERY_TIME = 1.36 / 0.98  # Kolmogorov's 95% band, over the 95% interval at the median, where that is widest
 _CHECKED_AT = np.linspace(0, 1, 33)  # the quantiles at which the stretches are compared, on both sides of any atom
 _TAIL_RUNS, _TAIL_CUTS = 32, 160  # so that no run holds more than about a twentieth of the tail that it begins
-_STRETCHES = 4  # per replicate. They give 31 degrees of freedom, where the replicates alone give 7
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -116,13 +116,13 @@ def _band(replicates: Sequence[Array], chances: Array, pooled: Array, noise: flo
     quantiles = pooled[(_CHECKED_AT * (len(pooled) - 1)).astype(int)]
     cuts = np.r_[-np.inf, quantiles - noise, quantiles + noise]
     overall = 1 - np.searchsorted(pooled, cuts, "right") / len(pooled)
-    tails = np.empty((len(replicates), _STRETCHES, len(cuts)))
+    tails = np.empty((len(replicates), STRETCHES, len(cuts)))
     for replicate, sample in enumerate(replicates):
-        length = len(sample) // _STRETCHES
-        parts = np.sort(sample[: _STRETCHES * length].reshape(_STRETCHES, length), axis=1)
+        length = len(sample) // STRETCHES
+        parts = np.sort(sample[: STRETCHES * length].reshape(STRETCHES, length), axis=1)
         reached = np.array([part.searchsorted(cuts, "right") for part in parts])
         tails[replicate] = 1 - reached / length if length else overall
-    edges = chances.shape[1] * np.arange(_STRETCHES + 1) // _STRETCHES
+    edges = chances.shape[1] * np.arange(STRETCHES + 1) // STRETCHES
     shares = np.add.reduceat(chances, edges[:-1], axis=1) / np.diff(edges)
     probabilities = shares[:, :, None] * tails
     from_stretches = AT_EVERY_TIME * half_width(probabilities.reshape(-1, len(cuts))).max()

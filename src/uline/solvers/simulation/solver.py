@@ -2,15 +2,20 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import ClassVar
+
+import numpy as np
 
 from uline.model import Line
 from uline.model.features import ANY_STAFFING, SHOP_FLOOR
 from uline.numerics.arrays import Array
 from uline.numerics.distributions import Accuracy, Distribution
 from uline.runtime.threads import one_blas_thread
-from uline.solvers.base import WORK_CEILING, Figure, Laps, Offer, Request, Slopes, Solution, Solver
+from uline.solvers.base import WORK_CEILING, Correlations, Figure, Laps, Offer, Request, Slopes, Solution, Solver
 from uline.solvers.simulation import cost
+
+_RATE_SHARE = 0.2  # of the budget, for the variance rate, where autocovariances are asked for
 
 
 class SimulationSolver(Solver):
@@ -33,14 +38,15 @@ class SimulationSolver(Solver):
         Figure.START_UP: "statistical",
         Figure.SLOPES: "statistical",
         Figure.SHIFT_OUTPUT: "statistical",
+        Figure.CORRELATIONS: "statistical",
+        Figure.TIME_IN_LINE: "statistical",
         Figure.PAIRED_RUNS: "statistical",
     }
 
     def provides_for(self, line: Line) -> Mapping[Figure, Accuracy]:
-        """No lead time where stock can pile up, or where it follows from the waits."""
-        if line.is_closed and not line.has_one_gate:
-            return self.provides
-        return {figure: accuracy for figure, accuracy in self.provides.items() if figure is not Figure.LEAD_TIME}
+        """No lead time where stock can pile up. Its mean is also left out where that follows from the waits."""
+        left_out = {Figure.LEAD_TIME: not line.is_closed or line.has_one_gate, Figure.TIME_IN_LINE: not line.is_closed}
+        return {figure: accuracy for figure, accuracy in self.provides.items() if not left_out.get(figure)}
 
     def _offer(self, line: Line, tol: float) -> Offer:
         work = cost.expected_work(line, tol)
@@ -70,6 +76,26 @@ class SimulationSolver(Solver):
 
         with one_blas_thread():
             return products_per_shift(line, request)
+
+    def correlations(self, line: Line, lags: int, request: Request) -> Correlations:
+        """Aims at ten times `request.tol`: relative for the variance rate, and absolute for an autocorrelation."""
+        from uline.solvers.simulation.autocovariances import autocovariances
+        from uline.solvers.simulation.variance_rate import variance_rate
+
+        for_rate = request.budget * (_RATE_SHARE if lags else 1)
+        covariances = errors = np.empty(0)
+        with one_blas_thread():
+            rate = variance_rate(line, replace(request, budget=for_rate))
+            if lags:
+                covariances, errors = autocovariances(line, lags, replace(request, budget=request.budget - for_rate))
+        return Correlations("statistical", rate.value, rate.error, covariances, errors)
+
+    def time_in_line(self, line: Line, request: Request) -> Distribution:
+        """Aims at an error of ten times `request.tol` in the chances, as far as its samples allow."""
+        from uline.solvers.simulation.time_in_line import time_in_line
+
+        with one_blas_thread():
+            return time_in_line(line, request)
 
     def paired_runs(self, line: Line, products: int, seed: int) -> Array:
         """A carousel of unequal workers has draws of its own."""

@@ -8,11 +8,9 @@ import numpy as np
 from uline.numerics.distributions import Distribution
 from uline.solvers.simulation import jams
 from uline.solvers.simulation.intervals import controlled_means, critical, half_width
-from uline.solvers.simulation.parameters import LONGEST_STRETCH
+from uline.solvers.simulation.parameters import KEPT_GAPS, LONGEST_STRETCH
 from uline.solvers.simulation.run import Run
 from uline.solvers.simulation.sampled import sampled
-
-_KEPT = 2**13  # quantiles
 
 
 class Spread(NamedTuple):
@@ -35,7 +33,7 @@ def spread(run: Run, mean: float) -> Spread:
     samples = [witness.sampled_gaps.of(0) for witness in witnesses]
     always, doubt = np.ones((len(witnesses), first.batches)), memory.gap_chances + misjudged
     return Spread(
-        sampled(samples, always, always.size * first.per_batch, (mean, variance), noise, doubt, _KEPT), sd_error
+        sampled(samples, always, always.size * first.per_batch, (mean, variance), noise, doubt, KEPT_GAPS), sd_error
     )
 
 

@@ -13,7 +13,7 @@ from uline.numerics.distributions import Distribution
 from uline.solvers.base import Request, Solution
 from uline.solvers.simulation import cost
 from uline.solvers.simulation.estimate import RunEstimate, placed_jams
-from uline.solvers.simulation.parameters import FIGURE_TOL, FINEST_AIM, REPLICATES, SAMPLED_WAITS
+from uline.solvers.simulation.parameters import FIGURE_TOL, FINEST_AIM, OVERSHOOT, REPLICATES, SAMPLED_WAITS
 from uline.solvers.simulation.program import Program
 from uline.solvers.simulation.record import CAUSES, WAIT_COUNT, WAIT_SQUARES
 from uline.solvers.simulation.run import Run
@@ -26,7 +26,6 @@ _LEAST_SD = 0.01  # of the cycle time. A smaller sd needs no smaller error than 
 # thousandths of the noise, and a tie may last ten coupling times.
 _DRIFT = 0.03
 _MOST_DRIFT = 1e-5  # of the cycle time, so that no chance of a smooth wait moves visibly
-_OVERSHOOT = 1.1  # of the growth that an error calls for, so that one more look is mostly the last
 
 
 def steady_state(line: Line, request: Request) -> Solution:
@@ -45,7 +44,7 @@ def solution(run: Run) -> Solution:
         answer = _with_waits(run)
         chance_error = max(wait.error for wait in answer.waits or ())
         excess = max(max(answer.wait_errors) / (aim * answer.cycle_time), chance_error / chance_aim)
-        if excess <= 1 or not run.improve(_OVERSHOOT * excess):
+        if excess <= 1 or not run.improve(OVERSHOOT * excess):
             break
         run.reach_tolerance()
 
@@ -53,7 +52,7 @@ def solution(run: Run) -> Solution:
         gap, sd_error = spread(run, answer.cycle_time)
         answer = replace(answer, cycle_time_sd=gap.std(), gap=gap, sd_error=sd_error)
         excess = max(sd_error / max(gap.std(), _LEAST_SD * answer.cycle_time), gap.error) / aim
-        if excess <= 1 or not run.improve(_OVERSHOOT * excess):
+        if excess <= 1 or not run.improve(OVERSHOOT * excess):
             break
     return replace(answer, work=run.work + cost.work_of_summing_up(len(run.program.line)))
 
