@@ -25,6 +25,7 @@ from uline.model.laws import (
     Triangular,
     Uniform,
     Weibull,
+    as_law,
     total,
 )
 
@@ -52,6 +53,11 @@ WITH_TWINS = [
 ]
 LAWS = [law for law, _ in WITH_TWINS] + [
     Constant(4),
+    as_law(stats.gamma(3, 2, 0.5)),
+    as_law(stats.trapezoid(0.2, 0.7, 1, 3)),
+    as_law(stats.truncnorm(-2, np.inf, 6, 3)),
+    as_law(stats.arcsine(1, 2)),
+    Sum([stats.fisk(9), Mixture([1, stats.beta(2, 0.7)], [1, 1])]),
     PhaseType([0.5, 0.3], [[-1, 0.9], [2, -2.5]]),
     Weibull(50, cv=0.001),
     Lognormal(1e-9, cv=0.02),
@@ -184,6 +190,7 @@ CHANGES = [
     (Triangular(1, 2, 4), {"mode": 3}, Triangular(1, 3, 4)),
     (Pert(1, 2, 4), {"mode": 3}, Pert(1, 3, 4)),
     (PhaseType([1], [[-2]]), {"initial": [0.5]}, PhaseType([0.5], [[-2]])),
+    (as_law(stats.pareto(3)), {"args": {"b": 4, "scale": 5}}, as_law(stats.pareto(4, 0, 5))),
     (Empirical([1, 2]), {"weights": [3, 1]}, Empirical([1, 2], [3, 1])),
     (Mixture([1, Exponential(2)], [1, 1]), {"weights": [9, 1]}, Mixture([1, Exponential(2)], [9, 1])),
     (Sum([1, Exponential(2)]), {"parts": [2, Exponential(2)]}, Sum([2, Exponential(2)])),

@@ -4,14 +4,14 @@ The keys of each table are the arguments of a class of the model, and that class
 built in Python and one read from a file are refused for the same reasons, in the same words.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, fields, is_dataclass
 from typing import Any, TypeVar
 
 from uline.errors import InputError
 from uline.files.documents import read_document, toml_pair
 from uline.model import Carousel, Law, Layout, Line, Machine, Periodic, Separate, checks
-from uline.model.laws import DEEPEST, LAWS, as_law
+from uline.model.laws import DEEPEST, LAWS, Custom, as_law
 from uline.model.line import check_length
 from uline.model.machine import PIECE_TIMES, TIMES
 from uline.model.staffing import staffing_to_dict
@@ -143,6 +143,28 @@ def _written(part: Any, **defaults: Any) -> dict[str, Any]:
 
 def line_to_dict(line: Line) -> dict[str, Any]:
     """The line as a parsed line file. `line_from_dict` gives an equal line back."""
+    document = described(line)
+    for name, machine in zip(line.names, document["machines"], strict=True):
+        for key, entry in machine.items():
+            for label in _custom_laws(entry):
+                raise InputError(
+                    f'machine "{name}": {key}: {label} is a law defined in Python, and a line file holds no code. It '
+                    "can name only uline's laws and those of scipy.stats. Keep the script, or pickle the line."
+                )
+    return document
+
+
+def _custom_laws(entry: Any) -> Iterator[str]:
+    """The labels of those among the tables of a machine that no file can hold."""
+    if isinstance(entry, dict) and entry.get("dist") == Custom.dist:
+        yield entry["label"]
+    elif isinstance(entry, dict | list):
+        for item in entry.values() if isinstance(entry, dict) else entry:
+            yield from _custom_laws(item)
+
+
+def described(line: Line) -> dict[str, Any]:
+    """Like `line_to_dict`, for any line. A law that was defined in Python is given by a digest of its table."""
     document = {key: value for key, value in _written(line).items() if key not in ("machines", "staffing", "layout")}
     if line.demand is not None:
         del document["takt"]  # which follows from it

@@ -11,7 +11,7 @@ from typing import Any
 import cloudpickle
 
 import uline
-from uline.files.line_file import line_to_dict
+from uline.files.line_file import described
 from uline.files.sweeps.study import Base
 from uline.model import Line
 from uline.studies.sweep.rows import Question
@@ -23,7 +23,7 @@ def key_maker(question: Question) -> Callable[[Any], str]:
     extras = [[name, _fingerprint(function)] for name, function in question.extra.items()]
     settings = [question.figures, question.method, question.tol, question.seed, question.takt]
     asked = _digest(_text([uline.__version__, settings, base, extras]))
-    return lambda source: _digest(asked.encode() + _text(line_to_dict(source) if isinstance(source, Line) else source))
+    return lambda source: _digest(asked.encode() + _text(described(source) if isinstance(source, Line) else source))
 
 
 def _fingerprint(function: Any) -> str:

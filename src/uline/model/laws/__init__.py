@@ -1,6 +1,6 @@
 """The laws of times. Each knows its own moments, survival function, quantiles, transform, quadrature and sampling."""
 
-from uline.model.laws.base import Branch, Law
+from uline.model.laws.base import Branch, Custom, Law
 from uline.model.laws.bounded import Pert, Triangular, Uniform
 from uline.model.laws.catalogue import LAWS
 from uline.model.laws.compound import DEEPEST, Mixture, Sum, as_law, total
@@ -18,6 +18,7 @@ __all__ = [
     "Branch",
     "Constant",
     "Continuous",
+    "Custom",
     "Empirical",
     "Erlang",
     "Exponential",

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
 from dataclasses import FrozenInstanceError
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from uline.model import checks
 from uline.model.laws.continuous import Continuous
+from uline.model.laws.own import own_table
 from uline.model.laws.pieces import Part, Pieces, quantiles
+from uline.model.laws.resolved import Resolved, tidied
 from uline.numerics.arrays import Array
 from uline.numerics.quadrature import Rule
 
@@ -24,11 +26,32 @@ class Branch(NamedTuple):
     erlangs: tuple[tuple[int, float], ...]
 
 
-class Law(ABC):
+class _Derived:
+    """A number that a subclass may give in any way: as a field, an attribute or a property. If not, its table does."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, law: Law | None, owner: type | None = None) -> float:
+        if law is None:  # or a dataclass would take this for the default of its field
+            raise AttributeError(self._name)
+        return getattr(law._custom, self._name)
+
+
+class Law:
     """The probability law of a time: the base class of `Constant`, `Gamma`, `Empirical` and the others.
 
     Laws are immutable, hashable and picklable. ``dataclasses.replace`` makes a changed copy, and takes the arguments of
     the law's class.
+
+    For a continuous law of your own, subclass this and write ``sf(self, time)``, which gives P(T > time), or else
+    `cdf`. Nothing more is owed. It is tabulated to rounding on first use, and cannot be changed from then on. Every
+    other method is derived from the table, and may be overridden. Lines hold the table, and compute with it alone.
+    These are optional:
+
+    - ``support = (low, high)``, if the formula holds only in that range. By default it is (0, inf).
+    - ``kinks()``, the times at which the density jumps or has a corner. Those that are not listed are searched for.
+    - `mean` and `var`, which are then checked against the table.
 
     Attributes
     ----------
@@ -44,23 +67,31 @@ class Law(ABC):
     (5.0, 0.1512)
     >>> replace(law, mean=12)
     Gamma(mean=12.0, cv=0.5)
+    >>> class Lomax(uline.Law):
+    ...     def sf(self, time):
+    ...         return (1 + time / 6) ** -4
+    >>> round(Lomax().mean, 12), round(Lomax().var, 12)
+    (2.0, 8.0)
     """
 
-    dist: ClassVar[str]  # its name in a line file
+    dist: ClassVar[str] = "custom"  # its name in a line file
     depth: int = 0  # of nested sums and mixtures
-    mean: float
 
-    @property
-    @abstractmethod
-    def var(self) -> float:
-        """The variance."""
+    if TYPE_CHECKING:
+        mean: float
 
-    @property
+        @cached_property
+        def var(self) -> float: ...
+
+    else:
+        mean, var = _Derived(), _Derived()
+
+    @cached_property
     def sd(self) -> float:
         """The standard deviation."""
         return math.sqrt(self.var)
 
-    @property
+    @cached_property
     def cv(self) -> float:
         """The coefficient of variation, sd / mean; 0 for a time that is always 0."""
         return self.sd / self.mean if self.mean else 0.0
@@ -75,20 +106,30 @@ class Law(ABC):
         """The independent times that add up to this one, none of them a sum."""
         return (self,)
 
-    @abstractmethod
     def sample(self, size: int, rng: np.random.Generator | int | None = None) -> Array:
         """`size` independent draws. `rng` is a NumPy generator or a seed."""
+        return self.isf(1 - np.random.default_rng(rng).random(size))
 
-    @abstractmethod
     def scaled(self, factor: float) -> Law:
         """The law of `factor` times this time, for a positive factor."""
+        return self._custom.scaled(factor)
 
-    @abstractmethod
     def spec(self) -> float | dict[str, Any]:
         """This law as a line file writes it."""
+        return self._custom.spec()
 
-    @abstractmethod
-    def _take_apart(self) -> Pieces: ...
+    def _take_apart(self) -> Pieces:
+        """Each of uline's own laws overrides this, and that is how they are told from a user's."""
+        return self._custom.pieces
+
+    @cached_property
+    def _custom(self) -> Custom:
+        """What stands for a user's own law in a line."""
+        kind = type(self)
+        defined = {name for each in kind.__mro__ if each is not Law for name in vars(each)} | vars(self).keys()
+        given = {name: getattr(self, name) for name in defined & {"sf", "cdf", "support", "kinks", "mean", "var"}}
+        with checks.at(kind.__name__):
+            return Custom(own_table(given), kind.__name__ if kind.__repr__ is object.__repr__ else repr(self))
 
     @cached_property
     def pieces(self) -> Pieces:
@@ -178,14 +219,62 @@ class Law(ABC):
         return Rule(np.concatenate(nodes), np.concatenate(weights))
 
     def __setattr__(self, name: str, value: Any) -> None:
-        raise FrozenInstanceError(f"a law cannot be changed; dataclasses.replace makes one with another {name}")
+        """A user's own law may set its attributes until it has been tabulated."""
+        if not is_own(self) or "_custom" in vars(self):
+            raise FrozenInstanceError(f"a law cannot be changed; dataclasses.replace makes one with another {name}")
+        object.__setattr__(self, name, value)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("pieces", "edges")}
+        return {name: value for name, value in vars(self).items() if name not in ("pieces", "edges", "_custom")}
+
+
+def is_own(law: Law) -> bool:
+    """Whether it is of a user's own subclass."""
+    return type(law)._take_apart is Law._take_apart
 
 
 class ContinuousLaw(Continuous, Law):
     """A law of a line file that has a density."""
 
     def _take_apart(self) -> Pieces:
-        return Pieces(Rule(np.empty(0), np.empty(0)), (Part(1.0, 0.0, self),))
+        return _whole(self)
+
+
+class Custom(Law):
+    """A law that was defined in Python, as its table. It needs none of that code, so it can go to any worker."""
+
+    _table: Resolved
+    _label: str
+    _factor: float
+
+    def __init__(self, table: Resolved, label: str, factor: float = 1.0) -> None:
+        checks.settle(self, _table=table, _label=label, _factor=factor)
+        checks.settle(self, mean=tidied(factor * table.mean), var=tidied(factor**2 * table.var))
+        checks.positive("its mean", self.mean)
+
+    @property
+    def _key(self) -> tuple[str, float]:
+        return self._table.digest, self._factor
+
+    def scaled(self, factor: float) -> Law:
+        return Custom(self._table, self._label, self._factor * checks.positive("the factor", factor))
+
+    def spec(self) -> dict[str, Any]:
+        """No file can hold the law. This only tells it from all others, in any process."""
+        return {"dist": self.dist, "label": self._label, "table": self._table.digest, "factor": self._factor}
+
+    def _take_apart(self) -> Pieces:
+        return _whole(self._table if self._factor == 1 else self._table.scaled(self._factor))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Custom) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        return f"<{self._label}>" if self._factor == 1 else f"<{self._label}>.scaled({self._factor!r})"
+
+
+def _whole(body: Continuous) -> Pieces:
+    return Pieces(Rule(np.empty(0), np.empty(0)), (Part(1.0, 0.0, body),))

@@ -6,6 +6,7 @@ from uline.model.laws.compound import Mixture, Sum
 from uline.model.laws.discrete import Constant, Empirical
 from uline.model.laws.gamma import Erlang, Exponential, Gamma
 from uline.model.laws.phased import PhaseType
+from uline.model.laws.scipy_law import Scipy
 from uline.model.laws.smooth import Lognormal, Normal, Weibull
 
 LAWS: dict[str, type[Law]] = {
@@ -22,6 +23,7 @@ LAWS: dict[str, type[Law]] = {
         Triangular,
         Pert,
         PhaseType,
+        Scipy,
         Empirical,
         Mixture,
         Sum,

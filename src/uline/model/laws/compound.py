@@ -14,10 +14,11 @@ from numpy.typing import ArrayLike
 
 from uline.errors import InputError, LimitError
 from uline.model import checks
-from uline.model.laws.base import Branch, Law
+from uline.model.laws.base import Branch, Law, is_own
 from uline.model.laws.convolution import Convolution
 from uline.model.laws.discrete import Constant, checked_weights
 from uline.model.laws.pieces import Part, Pieces
+from uline.model.laws.scipy_law import from_scipy
 from uline.numerics.arrays import Array
 from uline.numerics.quadrature import merged
 
@@ -26,9 +27,13 @@ _MOST_ATOMS, _MOST_PARTS, _MOST_BRANCHES = 4_000_000, 10_000, 4096
 
 
 def as_law(time: Any) -> Law:
-    """A law as it is, and a number, or any law that never varies, as a `Constant`."""
+    """A time as lines hold it. A number, or a law that never varies, is a `Constant`, and a user's law is its table."""
+    if isinstance(time, type) and issubclass(time, Law):
+        raise InputError(f"{time.__name__} is a class. Call it, with its arguments, to make a law.")
     if not isinstance(time, Law):
-        return Constant(time)
+        return from_scipy(time) or Constant(time)
+    if is_own(time):
+        return time._custom
     return Constant(time.mean) if time.is_constant else time
 
 

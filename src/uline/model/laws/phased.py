@@ -14,9 +14,10 @@ from uline.errors import InputError
 from uline.model import checks
 from uline.model.laws.base import Branch, Law
 from uline.model.laws.gamma import Erlang
+from uline.model.laws.outline import Outline
 from uline.model.laws.phase_form import MOST_PHASES, Density, PhaseTypeForm, paths, reached, resolvent
 from uline.model.laws.pieces import Part, Pieces
-from uline.model.laws.resolving import Outline, from_density
+from uline.model.laws.resolving import from_density
 from uline.model.laws.spread import GREATEST_CV
 from uline.numerics.arrays import ROUNDOFF, Array
 from uline.numerics.quadrature import merged
@@ -117,9 +118,6 @@ class PhaseType(Law):
         """α (θ I - S)⁻¹ s, with the rates s of ending, and the chance of 0."""
         thetas, form = np.asarray(theta) * 1.0, self.form
         return (form.at_zero + form.initial @ resolvent(form, thetas.ravel(), form.exits)).reshape(thetas.shape)[()]
-
-    def sample(self, size: int, rng: np.random.Generator | int | None = None) -> Array:
-        return self.isf(1 - np.random.default_rng(rng).random(size))
 
     def scaled(self, factor: float) -> Law:
         matrix = np.array(self.generator) / factor

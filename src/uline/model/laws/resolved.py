@@ -1,9 +1,10 @@
 """A law that is known only through a table of its density, with a power law for whatever lies beyond the table."""
 
+import hashlib
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -18,7 +19,14 @@ _LOW_CHANCE = 1e-3  # below it, 1 - chance would lose digits, and a lower quanti
 _LOST_MEAN = 1e-17  # of the mean: what a quadrature rule may lose on one panel, or beyond its last
 _TRIAL_ORDER = 12  # of Gauss-Legendre. Where it integrates the density, order 16 has eight degrees to spare
 _TRIAL_ERROR = 1e-14  # relative, of a panel's mass by that rule
+_MARGIN = 2.0**-44  # relative, before the lowest quantile: where a density is infinite, its last digits hold mass
 _CLEAR_OF_AN_END = 0.1  # of the way from an end of the range to the mean. Nearer quantiles would only add panels
+
+
+def tidied(moment: float) -> float:
+    """The short decimal that a table's moment is, but for rounding, if there is one: 1.5 for 1.5000000000000004."""
+    short = float(f"{moment:.12g}")
+    return short if abs(short - moment) <= 16 * ROUNDOFF * moment else moment
 
 
 class PowerTail(NamedTuple):
@@ -48,9 +56,16 @@ class Resolved(Panelled):
 
     def scaled(self, factor: float) -> "Resolved":
         """The law of `factor` times this time."""
-        law = Resolved(self._marks * factor, self._density / factor, self._kinks * factor, self._tail)
-        law.edges = self.edges * factor
-        return law
+        return Resolved(self._marks * factor, self._density / factor, self._kinks * factor, self._tail)
+
+    @cached_property
+    def digest(self) -> str:
+        """The same for equal tables, and in every process."""
+        columns = (self._marks, self._density, self._kinks, np.array(self._tail))
+        return hashlib.blake2b(b"".join(column.tobytes() for column in columns), digest_size=16).hexdigest()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Resolved, (self._marks, self._density, self._kinks, self._tail)
 
     @cached_property
     def var(self) -> float:
@@ -137,7 +152,8 @@ class Resolved(Panelled):
         """The kinks, the mean and some quantiles. A heavy tail is followed until the mean that it loses is rounding."""
         (low, high), (lows, highs) = self.support, self._ends(TAILS)
         is_clear = lows - low > _CLEAR_OF_AN_END * (self.mean - low)
-        start, end = lows[0] if is_clear[0] else low, high if high in self._kinks else highs[0]
+        start = max(lows[0] * (1 - _MARGIN), low) if is_clear[0] else low
+        end = high if high in self._kinks else highs[0]
         while self.excess(end) > _LOST_MEAN * self.mean:
             end *= GROWTH
         if high in self._kinks:
