@@ -86,7 +86,7 @@ def autocovariances(line: Line, lags: int, request: Request) -> tuple[Array, Arr
 
     def look() -> tuple[tuple[Array, Array], float]:
         covariances, errors = _estimate(run)
-        is_constant = covariances[0] <= _noise(run) ** 2 and line.is_deterministic
+        is_constant = covariances[0] <= run.noise**2 and line.is_deterministic
         return (covariances, errors), 0.0 if is_constant else errors.max() / max(aim * covariances[0], aim * errors[0])
 
     return watching.watched(run, _LEAST_LAGS * lags, cost.TIMINGS.counted_product, look)
@@ -104,7 +104,7 @@ def _estimate(run: Run) -> tuple[Array, Array]:
 
     first, found = run.witnesses[0], run.witnessed
     unfinished = variance * jams.reach(run.program.line) / (first.rounds * run.program.products)  # repeat of a pattern
-    rounding = _noise(run) * (_noise(run) + 2 * variance**0.5 + 2 * abs(shift))
+    rounding = run.noise * (run.noise + 2 * variance**0.5 + 2 * abs(shift))
     unseen = np.linalg.norm([_unseen(run), run.memory_of(first).gap_variance, found.misjudged[-1] * variance])
     return covariances, np.hypot(sampling, unseen) + unfinished + found.error**2 + rounding
 
@@ -117,7 +117,3 @@ def _unseen(run: Run) -> float:
     jam_time = sum(jam.moments[1] for jam in every_jam)
     longest = max((jam.moments[2] / jam.moments[1] for jam in every_jam), default=0.0)
     return (square + min(jam_time**2, UNSEEN * longest**2 / rounds)) / program.products
-
-
-def _noise(run: Run) -> float:
-    return max(witness.population.noise for witness in run.witnesses)

@@ -78,7 +78,10 @@ class LinearPart:
         within, between = np.array(split).reshape(-1, 2).T
         between *= is_mixed[program.graph.jam_rows]
         self._is_counted = between <= _HARDLY * within
-        self._is_random = (within > 0) | (between > 0)
+        parts = (
+            _by_chance(times.random[row], jam, own) for (row, jam), own in zip(times.jams.items(), within, strict=True)
+        )
+        self._chance_jams = [jam for jam in parts if jam.moments[2] > 0]
         self._jam_variance = float(within @ self._is_counted)
         self._jam_doubt = float(_PIECES_A_PRODUCT * np.sqrt(between) @ self._is_counted) ** 2
         self._slopes = np.zeros((len(program.pacers), len(times.random)))
@@ -107,10 +110,9 @@ class LinearPart:
         times = self._program.times
         seen, every_jam = times.tails.seen(rounds), list(times.jams.values())
         calm = 2 * (np.max(seen.surprises, initial=0.0) ** 2 * UNSEEN / rounds + seen.lacking_in_all)
-        random = [jam for jam, is_random in zip(every_jam, self._is_random, strict=True) if is_random]
         left_out = [jam.moments for jam, is_counted in zip(every_jam, self._is_counted, strict=True) if not is_counted]
         lacking = sum(min(second, UNSEEN * (second / first) ** 2 / rounds) for _, first, second in left_out)
-        slack = jams.doubt(random, self._program.line, cycle_time, rounds).square
+        slack = jams.doubt(self._chance_jams, self._program.line, cycle_time, rounds).square
         return float(calm + slack + lacking + self._jam_doubt)
 
     def _jam_time(self, draws: Draws) -> Array:
@@ -120,6 +122,14 @@ class LinearPart:
 def _is_mixed(time: TimeRow) -> bool:
     """Whether its law is chosen by a random mix."""
     return time.extra is not None and time.extra.rule.period is None
+
+
+def _by_chance(time: TimeRow, jam: jams.Jam, variance: float) -> jams.Jam:
+    """As much of a jam as is left to chance. One that a period brings on varies only by its sd."""
+    if time.extra is None or _is_mixed(time):
+        return jam
+    chance = jam.moments[0]
+    return jam._replace(moments=(chance, math.sqrt(chance * variance), variance))
 
 
 class _Variances(NamedTuple):

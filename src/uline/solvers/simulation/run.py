@@ -101,6 +101,11 @@ class Run:
         """The rounds in which the line forgets a shock. Infinite if it has not been seen to."""
         return self._shocks.coupling_time
 
+    @property
+    def noise(self) -> float:
+        """The time up to which a difference of two ends of a witness may be mere rounding."""
+        return max(witness.population.noise for witness in self.witnesses)
+
     def reach_tolerance(self) -> None:
         """Go on until the line has settled and the 95% interval of the cycle time is narrow enough."""
         while True:

@@ -27,7 +27,7 @@ def spread(run: Run, mean: float) -> Spread:
     variance, error = _variance(run)
     error = math.hypot(error, memory.gap_variance, misjudged * variance)
     sd = math.sqrt(variance)
-    noise = max(witness.population.noise for witness in witnesses)
+    noise = run.noise
     sd_error = max(math.sqrt(variance + error) - sd, sd - math.sqrt(max(variance - error, 0.0))) + noise
 
     samples = [witness.sampled_gaps.of(0) for witness in witnesses]

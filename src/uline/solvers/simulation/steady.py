@@ -112,7 +112,7 @@ def _distributions(run: Run, means: Array, variances: Array) -> Iterator[Distrib
     doubts = memory.wait_chances + run.witnessed.misjudged
     chances = np.stack([witness.causes[: witness.batches, :, WAIT_COUNT] for witness in witnesses]) / first.per_batch
     trials = REPLICATES * first.batches * first.per_batch
-    noise = max(witness.population.noise for witness in witnesses)
+    noise = run.noise
     noise += min(_DRIFT * memory.rounds * noise, _MOST_DRIFT * run.witnessed.cycle_time)
     for machine, moments in enumerate(zip(means.tolist(), variances.tolist(), strict=True)):
         samples = [witness.sampled_waits.of(machine) for witness in witnesses]

@@ -29,15 +29,16 @@ class Passages(Watcher):
     ----------
     sums
         Σ (T - centre)^k for k = 0, 1, 2.
-    surplus
-        Of the squares of the jams, over their expectation.
+    jam_squares
+        Σ (T - centre)² over the pieces that a jam has held up; Σ x² over the jams x; and that less its expectation.
     """
 
     def __init__(self, population: Population, gap: float) -> None:
         self._ahead = _pieces_ahead(population.program)
         self._inside = np.empty((0, population.copies))  # when the pieces entered that have yet to leave
         self.samples = Samples(1, SAMPLED_GAPS, population.salt, with_zeros=True)
-        self.centre, self.sums, self.surplus = self._ahead * gap, np.zeros(3), 0.0
+        self.centre, self.sums, self.jam_squares = self._ahead * gap, np.zeros(3), np.zeros(3)
+        self._held_up = population.program.graph.jam_thresholds.min(initial=math.inf) / 2  # slack takes off far less
 
     def note(self, stretch: Stretch) -> None:
         exits, entries = stretch.trace.exits, np.concatenate([self._inside, stretch.trace.entries])
@@ -47,7 +48,9 @@ class Passages(Watcher):
         self.samples.offer(times[None])
         distances = times - self.centre
         self.sums += len(times), distances.sum(), distances @ distances
-        self.surplus += float(stretch.jams[..., 2].sum()) * (count > 0)
+        if count:
+            long = distances[distances > self._held_up]
+            self.jam_squares += long @ long, stretch.lanes.powers[:, :, 2].sum(), stretch.jams[..., 2].sum()
 
 
 def _pieces_ahead(program: Program) -> int:
@@ -70,13 +73,16 @@ def time_in_line(line: Line, request: Request) -> Distribution:
 
 
 def _distribution(run: Run) -> Distribution:
-    """A jam holds up all pieces in the line. So its square, which gives way to its expectation, counts for each."""
-    watchers = run.watchers(Passages)
+    """In the variance, the squares of the jams give way to their expectation, once for each piece that a jam holds up.
+
+    Until a jam has been drawn, that is taken to be the mean stock.
+    """
+    watchers, noise = run.watchers(Passages), run.noise
     count, first, second = np.sum([watcher.sums for watcher in watchers], axis=0).tolist()
     mean = watchers[0].centre + first / count
-    surplus = mean / run.witnessed.cycle_time * sum(watcher.surplus for watcher in watchers) if mean else 0.0
-    variance = max((second - surplus) / count - (first / count) ** 2, 0.0)
-    noise = max(witness.population.noise for witness in run.witnesses)
+    felt, drawn, surplus = np.sum([watcher.jam_squares for watcher in watchers], axis=0).tolist()
+    pieces = felt / drawn if felt and drawn else mean / max(run.found.cycle_time, noise)
+    variance = max((second - pieces * surplus) / count - (first / count) ** 2, 0.0)
     samples, always = [watcher.samples.of(0) for watcher in watchers], np.ones((REPLICATES, run.witnesses[0].batches))
     return sampled(samples, always, int(count), (mean, variance), noise, _doubt(run), KEPT_GAPS)
 
