@@ -108,7 +108,7 @@ class Law:
 
     def sample(self, size: int, rng: np.random.Generator | int | None = None) -> Array:
         """`size` independent draws. `rng` is a NumPy generator or a seed."""
-        return self.isf(1 - np.random.default_rng(rng).random(size))
+        return self._custom.sample(size, rng)
 
     def scaled(self, factor: float) -> Law:
         """The law of `factor` times this time, for a positive factor."""
@@ -255,6 +255,9 @@ class Custom(Law):
     @property
     def _key(self) -> tuple[str, float]:
         return self._table.digest, self._factor
+
+    def sample(self, size: int, rng: np.random.Generator | int | None = None) -> Array:
+        return self._factor * self._table.sample(size, rng)
 
     def scaled(self, factor: float) -> Law:
         return Custom(self._table, self._label, self._factor * checks.positive("the factor", factor))

@@ -54,9 +54,17 @@ class Interrupted(Law):
     @property
     def var(self) -> float:
         """Var T = Var E[T | X] + E Var[T | X] = (1 + E R / mtbf)² Var X + E X E R² / mtbf."""
-        stretch = 1 + self.repair.mean / self.mtbf
-        failures = self.run.mean / self.mtbf
-        return stretch**2 * self.run.var + failures * (self.repair.var + self.repair.mean**2)
+        return self._stretch**2 * self.run.var + self.run.mean * self._variance_added
+
+    @property
+    def _stretch(self) -> float:
+        """E[T | X] / X."""
+        return 1 + self.repair.mean / self.mtbf
+
+    @property
+    def _variance_added(self) -> float:
+        """Var[T | X] / X."""
+        return (self.repair.var + self.repair.mean**2) / self.mtbf
 
     def sample(self, size: int, rng: np.random.Generator | int | None = None) -> Array:
         generator = np.random.default_rng(rng)
@@ -82,13 +90,16 @@ class Interrupted(Law):
 
     def _take_apart(self) -> Pieces:
         """A refusal is remembered as the pieces are, since it may take seconds to reach."""
+        from uline.model.laws.interrupted_far import split_off
         from uline.model.laws.interrupted_pieces import pieces_of  # which loads scipy.sparse
 
         if not (self.run.mean and self.repair.mean):
             return self.run.pieces
         if self._refusal is None:
             try:
-                return pieces_of(self.run.pieces, self.mtbf, self.repair.pieces)
+                counted, far = split_off(self.run.pieces, self.mtbf, self._stretch, self._variance_added)
+                atoms, parts = pieces_of(counted, self.mtbf, self.repair.pieces)
+                return Pieces(atoms, parts + far)
             except LimitError as error:
                 checks.settle(self, _refusal=f"a run with breakdowns cannot be tabulated: {error}")
         raise LimitError(str(self._refusal))

@@ -60,16 +60,19 @@ class Counted:
     def __init__(self, parts: tuple[Part, ...], mtbf: float, times: Array) -> None:
         distinct, which = np.unique(times, return_inverse=True)
         rules = [self._rule(part, mtbf, distinct) for part in parts]
-        runs, weights = (np.concatenate(column) for column in zip(*rules, strict=True))
+        runs = np.concatenate([part.shift + rule.nodes for part, rule in zip(parts, rules, strict=True)])
+        weights = np.concatenate([rule.weights for rule in rules])
+        # Compared before the shift, which would round a node beside an infinite density onto the time before it.
+        passed = [np.searchsorted(distinct - part.shift, rule.nodes) for part, rule in zip(parts, rules, strict=True)]
         order = np.argsort(runs)
         self.means = Rule(runs[order] / mtbf, weights[order])  # of N, given X
         self._roots = np.sqrt(self.means.nodes)
-        self._times_passed = np.searchsorted(distinct, runs[order])
+        self._times_passed = np.concatenate(passed)[order]
         self._which, self._size = which.reshape(times.shape), len(distinct)
 
     @staticmethod
     def _rule(part: Part, mtbf: float, times: Array) -> Rule:
-        """A rule on panels that follow the density and every p_n, and that are cut at the times."""
+        """A rule for the body, on panels that follow the density and every p_n, and that are cut at the times."""
         weight, shift, body = part
         edges = far_edges(body)
         first_root, last_root = np.sqrt(np.minimum((shift + edges[[0, -1]]) / mtbf, 2 * _MOST_FAILURES))
@@ -77,7 +80,7 @@ class Counted:
         quarters = edges[:-1, None] + np.diff(edges)[:, None] * [0.25, 0.5, 0.75]  # as the order is low
         cuts = np.clip(np.r_[times - shift, bells - shift, quarters.ravel()], edges[0], edges[-1])
         nodes, weights = body.on_panels(np.union1d(edges, cuts), _ORDER)
-        return Rule(nodes + shift, weights * weight)
+        return Rule(nodes, weights * weight)
 
     def above(self, count: int) -> Array:
         """P(X > t, N = count) at each time. It is summed from the top, so that a tiny tail keeps its digits."""

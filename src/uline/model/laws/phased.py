@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike
 
 from uline.errors import InputError
 from uline.model import checks
-from uline.model.laws.base import Branch, Law
+from uline.model.laws.base import Branch, Custom, Law
+from uline.model.laws.compound import Mixture, total
 from uline.model.laws.gamma import Erlang
 from uline.model.laws.outline import Outline
 from uline.model.laws.phase_form import MOST_PHASES, Density, PhaseTypeForm, paths, reached, resolvent
-from uline.model.laws.pieces import Part, Pieces
+from uline.model.laws.pieces import Pieces
 from uline.model.laws.resolving import from_density
 from uline.model.laws.spread import GREATEST_CV
 from uline.numerics.arrays import ROUNDOFF, Array
-from uline.numerics.quadrature import merged
 
 _ROUNDING = 8 * ROUNDOFF  # of the greatest term: a sum this small is 0, as that of -(1/3 + 1/7), 1/3 and 1/7 is
 _MOST_ERLANGS = 8  # that are kept as parts with formulas. Beyond this, one table is read faster
@@ -119,6 +119,9 @@ class PhaseType(Law):
         thetas, form = np.asarray(theta) * 1.0, self.form
         return (form.at_zero + form.initial @ resolvent(form, thetas.ravel(), form.exits)).reshape(thetas.shape)[()]
 
+    def sample(self, size: int, rng: np.random.Generator | int | None = None) -> Array:
+        return self._plain.sample(size, rng)
+
     def scaled(self, factor: float) -> Law:
         matrix = np.array(self.generator) / factor
         for phase, (row, exit_rate) in enumerate(zip(matrix, _exits(self.generator), strict=True)):
@@ -137,15 +140,19 @@ class PhaseType(Law):
         return self._branches
 
     def _take_apart(self) -> Pieces:
+        return self._plain.pieces
+
+    @cached_property
+    def _plain(self) -> Law:
+        """The same law as a mixture: of a few Erlangs if it is one, and otherwise of 0 and a table."""
         form, branches = self.form, self.branches()
-        atoms = merged(np.zeros(1), np.array([form.at_zero]))
         if branches and len(branches) <= _MOST_ERLANGS and all(len(erlangs) <= 1 for _, erlangs in branches):
-            erlangs = [(weight, *erlangs[0]) for weight, erlangs in branches if erlangs]
-            return Pieces(atoms, tuple(Part(weight, 0.0, Erlang(k, k / rate)) for weight, k, rate in erlangs))
+            parts = [total(*(Erlang(count, count / rate) for count, rate in erlangs)) for _, erlangs in branches]
+            return Mixture(parts, [weight for weight, _ in branches])
         mass = math.fsum(form.initial)
         outline = Outline(0.0, math.inf, np.array([self.mean / mass]))
-        body = from_density(Density(form._replace(initial=form.initial / mass)), outline, is_smooth=True)
-        return Pieces(atoms, (Part(mass if form.at_zero else 1.0, 0.0, body),))
+        table = from_density(Density(form._replace(initial=form.initial / mass)), outline, is_smooth=True)
+        return Mixture([0, Custom(table, repr(self))], [form.at_zero, mass])
 
     def __hash__(self) -> int:
         return vars(self)["_hash"]

@@ -19,6 +19,7 @@ _LOW_CHANCE = 1e-3  # below it, 1 - chance would lose digits, and a lower quanti
 _LOST_MEAN = 1e-17  # of the mean: what a quadrature rule may lose on one panel, or beyond its last
 _TRIAL_ORDER = 12  # of Gauss-Legendre. Where it integrates the density, order 16 has eight degrees to spare
 _TRIAL_ERROR = 1e-14  # relative, of a panel's mass by that rule
+_CELLS = 32  # to a panel, for sampling. About one draw in fifty then reads the density
 _MARGIN = 2.0**-44  # relative, before the lowest quantile: where a density is infinite, its last digits hold mass
 _CLEAR_OF_AN_END = 0.1  # of the way from an end of the range to the mean. Nearer quantiles would only add panels
 
@@ -87,6 +88,33 @@ class Resolved(Panelled):
 
     def brackets(self) -> Array:
         return self._marks
+
+    def sample(self, size: int, rng: np.random.Generator | int | None = None) -> Array:
+        """By rejection under a staircase. A point that lies under a lower staircase too needs no look at the density.
+
+        The tail beyond the table is left out. Its chance is far below any that a generator can resolve.
+        """
+        generator, (starts, widths, floors, ceilings, through) = np.random.default_rng(rng), self._staircase
+        times, open_places = np.empty(size), np.arange(size)
+        while count := len(open_places):
+            cells = np.searchsorted(through, through[-1] * generator.random(count))
+            times[open_places] = tried = starts[cells] + widths[cells] * generator.random(count)
+            heights = ceilings[cells] * generator.random(count)
+            unsure = np.flatnonzero(heights > floors[cells])
+            open_places = open_places[unsure[heights[unsure] > self._pdf(tried[unsure])]]
+        return times
+
+    @cached_property
+    def _staircase(self) -> tuple[Array, ...]:
+        """Cells, with bounds on the density and the area up to each. A chord over h is off by at most h² |f''| / 8."""
+        places = np.linspace(-1, 1, _CELLS + 1)
+        values = chebyshev.chebval(places, self._density)
+        slack = (2 / _CELLS) ** 2 / 8 * np.abs(chebyshev.chebder(self._density, 2)).sum(axis=0)[:, None]
+        floors = np.minimum(values[:, :-1], values[:, 1:]) - slack
+        ceilings = np.maximum(np.maximum(values[:, :-1], values[:, 1:]) + slack, 0)
+        widths = np.repeat(np.diff(self._marks) / _CELLS, _CELLS)
+        starts = np.repeat(self._marks[:-1], _CELLS) + widths * np.tile(np.arange(_CELLS), len(values))
+        return starts, widths, floors.ravel(), ceilings.ravel(), np.cumsum(widths * ceilings.ravel())
 
     def _tail_sf(self, times: Array) -> Array:
         return self._tail.chance * (times / self._marks[-1]) ** -self._tail.power
