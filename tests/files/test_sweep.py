@@ -64,6 +64,7 @@ def test_every_figure_is_that_of_solve():
     assert pd.isna(row["failure"]) and row["trial"] == "[1, 2]"
     for name in ("cycle_time_sd", "takt_probability", "demand_probability", "lead_time", "usual_cycle_time"):
         assert row[name] == getattr(result, name)
+    assert (row["variance_rate"], row["variance_rate_error"]) == (result.variance_rate, result.variance_rate_error)
     assert row["utilisation_2"] == result.machines[1].utilisation
     assert all(row[f"{bound.side}:{bound.name}"] == bound.value for bound in result.bounds.all)
 

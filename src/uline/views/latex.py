@@ -29,7 +29,7 @@ _MISSING = "--"
 _FAILURE_COLUMN = r">{\raggedright\arraybackslash}p{0.3\linewidth}"
 _TIMES = re.compile(r"cycle_time_sd|good_cycle_time|lead_time|(mean_wait|mean_idle)_\d+")
 _RATIOS = re.compile(
-    r"stock|pieces_per_shift|(takt|demand)_probability|(wait_probability|utilisation|repair_share)_\d+"
+    r"variance_rate|stock|pieces_per_shift|(takt|demand)_probability|(wait_probability|utilisation|repair_share)_\d+"
 )
 _SYMBOLS = {
     "<": "<", ">": ">", "|": "|", "±": r"\pm", "×": r"\times", "−": "-", "≤": r"\le", "≥": r"\ge", "≈": r"\approx",

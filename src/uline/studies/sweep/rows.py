@@ -20,9 +20,10 @@ Cells = Iterator[tuple[str, Any]]
 _ANSWER = ("method", "accuracy", "cycle_time", "error")
 _BOUNDS = ("lower", "upper", "upper_independent", "best_lower", "best_upper")
 _OF_GOOD_PIECES = ("good_share", "good_cycle_time", "takt_probability", "pieces_per_shift", "demand_probability")
-_WHOLE_LINE = ("cycle_time_sd", *_OF_GOOD_PIECES, "stock", "lead_time")
+_WHOLE_LINE = ("cycle_time_sd", "variance_rate", *_OF_GOOD_PIECES, "stock", "lead_time")
 _PER_MACHINE = ("mean_wait", "wait_probability", "mean_idle", "utilisation", "repair_share")
-_ALSO_USERS_NAMES = {"good_share", "good_cycle_time", "repair_share", "errors"}  # unless that figure is asked for
+# Users' own columns may have these names, unless the figure is asked for.
+_ALSO_USERS_NAMES = {"good_share", "good_cycle_time", "repair_share", "variance_rate", "errors"}
 
 
 class PendingRow(NamedTuple):
