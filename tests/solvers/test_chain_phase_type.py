@@ -243,6 +243,7 @@ def test_the_operator_is_the_lap_matrix_and_has_its_spectral_gap(name):
         family(5, 3),
         family(8, 1),
         Line([Machine(Erlang(20, 10), 0.1, 0.1)] * 3),  # slow to mix
+        Line([Machine(Erlang(12, mean), 0.1, 0.1) for mean in (10, 3, 2)]),  # one machine decides
         Line([Machine(Erlang(3, 1), 5, 5)] * 4),  # nearly always done
         Line([Machine(Erlang(3, 1), 500, 500)] * 4),  # done, as far as floats can tell
         Line([Machine(LOOP, 1, 1), *[Machine(HYPER, 1, 1)] * 4]),
@@ -252,6 +253,27 @@ def test_arnoldi_finds_the_second_eigenvalue(line):
     chain = uline.embedded_chain(line)
     moduli = np.sort(np.abs(linalg.eigvals(chain.lap().todense())))
     assert chain.spectral_gap(1e-7) == pytest.approx(1 - moduli[-2], abs=1e-7)
+
+
+def test_an_ill_conditioned_eigenvalue_is_found_in_the_norm_of_the_stationary_law():
+    """With two machines, the lap keeps the order of the states. So its differences of tails have one sign, and the
+    second eigenvalue is their Perron root, which powers of positive terms find."""
+    chain = uline.embedded_chain(Line([Machine(Erlang(200, mean), 0, 0) for mean in (10, 6.5)]))
+    tails = np.cumsum(chain.lap().todense()[:, :0:-1], axis=1)[:, ::-1]
+    power = differences = np.abs(np.diff(tails, axis=0))
+    for _ in range(12):
+        power = power @ power / np.trace(power) ** 2
+    root = np.trace(power @ differences) / np.trace(power)
+    assert 1e-5 < root < 1e-3
+    assert chain.spectral_gap(1e-10) == pytest.approx(1 - root, abs=1e-10)
+
+
+@pytest.mark.parametrize("method", SOLVERS)
+def test_a_rare_long_jam_does_not_loosen_the_proof(method):
+    jam = Mixture([Erlang(2, 3), Sum([Erlang(2, 3), Exponential(30000)])], [99999, 1])
+    line = Line([Machine(jam, Erlang(2, 0.7), Exponential(0.3))] * 2)
+    result = uline.solve(line, method, 1e-10)
+    assert abs(result.cycle_time - uline.solve(line, exact=True).fraction) <= result.error
 
 
 def test_the_chain_names_the_phases_that_it_uses():

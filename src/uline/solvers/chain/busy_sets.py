@@ -119,6 +119,9 @@ class BusySetForm(Form):
     def anchor(self, bias: Array) -> None:
         bias[0] = 0
 
+    def lower(self, values: Array, amount: float) -> None:
+        values[0] -= amount
+
     def done_by(self, machine: int, times: Array) -> Array:
         return np.stack([np.ones_like(times), -np.exp(-self.tour.rates[machine] * times)], axis=1)
 

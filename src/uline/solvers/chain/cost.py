@@ -184,6 +184,8 @@ def estimate(tour: PhaseTour) -> LapCost:
     depth = depth if depth > 1 else 0
     kept_tables = 16 * sum(way.entries for way in ways.values() if way.kind == "products")
     memory = least_memory(tour) + 8 * copies * tour.all_states + 16 * depth * stage + kept_tables
+    if not tour.is_erlang:
+        memory += 8 * stage  # the weights of its rounding
     if not tour.uses_busy_sets:
         memory += _NEIGHBOUR_BYTES * _density(tour) * len(tour) * tour.all_states
     elif len(tour) * tour.all_states <= KEPT_FACTORS:

@@ -77,6 +77,10 @@ class Form(ABC):
         """The lap that is iterated."""
         return self.lap(state, self.tour.lap)
 
+    def rounding_from(self, state: Array, rounding: float) -> float:
+        """What is left of a steady lap's `rounding`, which holds for the worst state, if it starts from this law."""
+        return rounding
+
     def start(self) -> Tensor:
         """Where the iteration begins: the state after the first lap from start-up."""
         return self.lap(np.ones(1), self.tour.first_lap).state
@@ -112,6 +116,10 @@ class Form(ABC):
     @abstractmethod
     def anchor(self, bias: Array) -> None:
         """Take a constant off the bias function, in place, so that it is 0 when no machine runs."""
+
+    @abstractmethod
+    def lower(self, values: Array, amount: float) -> None:
+        """Take this constant off a function of the phases, in place."""
 
     @abstractmethod
     def done_by(self, machine: int, times: Array) -> Array:

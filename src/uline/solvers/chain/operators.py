@@ -91,11 +91,12 @@ def _last_term(tour: PhaseTour, exactly: Array, at_least: Array) -> tuple[int, f
     Later terms matter only to a machine that is still busy. The series ends where the chance of that after n jumps,
     times the chance of n jumps or more, is negligible beside the machine's whole chance of being busy.
     """
-    jumps = np.arange(len(exactly))
+    jumps = np.arange(len(exactly), dtype=np.int64)
     exactly, at_least = np.abs(exactly), np.abs(at_least)  # an interpolating rule has signs
     busy = np.array([tour.runs[k].busy_after(jumps, tour.total_rate) for k in tour.running])  # [machine, n]
     missed = busy * at_least
     enough = np.all(missed <= TRUNCATION.series_error * np.cumsum(busy * exactly, axis=1), axis=0)
     last = int(enough.argmax()) if enough.any() else len(jumps) - 1
-    misplaced = float(min(at_least[last], missed[:, last].sum()))
+    # The busy machines that are missed may be the jammed ones, and then count for more than a usual state does.
+    misplaced = float(min(at_least[last], missed[:, last].sum() * tour.bias_span / tour.usual_span))
     return last, 2 * misplaced  # mass in a wrong state counts there, and where it is missing

@@ -12,7 +12,7 @@ is the same tensor reversed. So in both directions the system is triangular the 
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,22 @@ class PhaseForm(Form):
             errors = walk.error + walk.quadrature_error + operation.error + operation.quadrature_error
             roundings.append(2 * tour.bias_span * (roundoffs * ROUNDOFF + errors))
         return roundings
+
+    def rounding_from(self, state: Array, rounding: float) -> float:
+        """Rounding changes each chance by a share of itself, so it is the mean of h that counts, and not its span.
+
+        Anywhere in the lap, that mean is at most H₀ for the runs that the lap starts, plus the rests of the others.
+        """
+        tour = self.tour
+        if tour.is_erlang:
+            return rounding
+        return rounding * min((tour.usual_span + float(state @ self._sum_of_rests)) / tour.bias_span, 1.0)
+
+    @cached_property
+    def _sum_of_rests(self) -> Array:
+        """Σ_k E(the rest of machine k's run), for each state as a lap starts."""
+        rests = [self.tour.runs[machine].moments_left[0][::-1] for machine in self.tour.lap[0].held]
+        return reduce(np.add.outer, rests, np.zeros(1)).ravel()
 
     def step(self, state: Tensor, step: TourStep, times: StepTimes) -> tuple[Tensor, Tensor, float]:
         state = self._walk(state, step, times.walk)
@@ -115,6 +131,9 @@ class PhaseForm(Form):
     def anchor(self, bias: Array) -> None:
         bias -= bias[-1]
 
+    def lower(self, values: Array, amount: float) -> None:
+        values -= amount
+
     def done_by(self, machine: int, times: Array) -> Array:
         return exponentials(self.tour.runs[machine], times).done()
 
@@ -150,16 +169,17 @@ class PhaseForm(Form):
             return tensor
         if isinstance(ageing, Uniformization):
             return self._sum_series(tensor, machines, ageing, back)
-        total = ageing.weights[0] * self._elapse(tensor, machines, ageing, 0, back)
+        by_number = tensor[::-1].copy() if back else tensor  # BLAS takes a transposed matrix, but not a reversed one
+        total = ageing.weights[0] * self._elapse(by_number, machines, ageing, 0, back)
         for node in range(1, len(ageing.times)):
-            total += ageing.weights[node] * self._elapse(tensor, machines, ageing, node, back)
-        return total
+            total += ageing.weights[node] * self._elapse(by_number, machines, ageing, node, back)
+        return total[::-1].copy() if back else total
 
     def _elapse(self, tensor: Tensor, machines: Machines, ageing: KroneckerProducts, node: int, back: bool) -> Tensor:
         """x exp(Qt) for one node t, by a mode product for each axis. Each moves its axis from first to last."""
         for machine in machines:
             matrix = self._matrix(machine, ageing, node)
-            tensor = np.dot(tensor.reshape(len(matrix), -1).T, matrix[::-1, ::-1].T if back else matrix)
+            tensor = np.dot(tensor.reshape(len(matrix), -1).T, matrix.T if back else matrix)
         return tensor.ravel()
 
     def _matrix(self, machine: int, ageing: KroneckerProducts, node: int) -> Array:

@@ -8,7 +8,6 @@ What the worker finds on arrival is counted the other way round, as the *phases 
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -78,7 +77,7 @@ class Phases(ABC):
         """
 
     @abstractmethod
-    def busy_after(self, jumps: Array, total_rate: float) -> Array:
+    def busy_after(self, jumps: NDArray[np.int64], total_rate: float) -> Array:
         """A bound on the chance of being busy, from whatever phase, after so many jumps of a uniformization."""
 
     @cached_property
@@ -93,7 +92,9 @@ class Phases(ABC):
         distances, diagonals = targets - sources, []
         for distance in np.unique(distances[distances > 0]).tolist():
             own = distances == distance
-            diagonals.append((distance, np.bincount(sources[own], rates[own], self.count + 1 - distance)))
+            diagonal = np.zeros(self.count + 1 - distance)
+            diagonal[sources[own]] = rates[own]
+            diagonals.append((distance, diagonal))
         return diagonals
 
     @property
@@ -122,14 +123,11 @@ def erlang_horizon(phases: float, score: float) -> float:
     return phases + score * math.sqrt(phases) + score**2 / 2
 
 
-@dataclass(unsafe_hash=True)
 class ErlangPhases(Phases):
     """Phases in a row. They may be millions, so no array is made until it is asked for."""
 
-    count: int
-    rate: float
-
-    def __post_init__(self) -> None:
+    def __init__(self, count: int, rate: float) -> None:
+        self.count, self.rate = count, rate
         self.starts = ((0, 1.0),)
         self.exits = ((self.count - 1, self.rate),) if self.count else ()
         self.longest_mean = self.count / self.rate if self.count else 0.0
@@ -149,7 +147,7 @@ class ErlangPhases(Phases):
     def time_scales(self, score: float) -> list[tuple[float, float]]:
         return [(erlang_horizon(self.count, score) / self.rate, self.rate)]
 
-    def busy_after(self, jumps: Array, total_rate: float) -> Array:
+    def busy_after(self, jumps: NDArray[np.int64], total_rate: float) -> Array:
         """The binomial chance that fewer than m of the jumps were its own."""
         from scipy import special
 
@@ -208,7 +206,7 @@ class GeneralPhases(Phases):
         ends = np.minimum(erlang_horizon(self.count, score) / rates[1:], horizon)
         return list(zip(ends.tolist(), np.diff(rates).tolist(), strict=True))
 
-    def busy_after(self, jumps: Array, total_rate: float) -> Array:
+    def busy_after(self, jumps: NDArray[np.int64], total_rate: float) -> Array:
         a_jump = max(1 - 1 / (total_rate * self.longest_mean), 0.0)
         return np.minimum(self.longest_mean / self._means.min() * a_jump**jumps, 1.0)
 
@@ -220,7 +218,7 @@ def phases_of(law: Law) -> Phases | None:
     return _general_phases(law)
 
 
-@lru_cache(maxsize=64)  # each offer asks anew, and equal machines share their matrices
+@lru_cache(maxsize=64)  # each offer asks anew
 def _general_phases(law: Law) -> GeneralPhases | None:
     form = phase_type_form(law)
     return None if form is None else GeneralPhases(form)

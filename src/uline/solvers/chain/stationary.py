@@ -55,10 +55,11 @@ def stationary_state(form: Form, request: Request, cost: LapCost) -> Stationary:
     for laps in range(1, most_laps + 1):
         form.normalise(state)
         image, arrivals, lap_rounding = form.steady_lap(state)
+        own_rounding = form.rounding_from(state, lap_rounding)
         residual = np.subtract(image, state, out=state)
         waits = form.mean_waits(arrivals)
         lap_time = tour.busy_time + math.fsum(waits)
-        rounding_error = lap_rounding + SUMMING_ERROR * lap_time
+        rounding_error = own_rounding + SUMMING_ERROR * lap_time
         residual_error = form.error_bound(residual)
         if not math.isfinite(rounding_error + residual_error):
             raise LimitError("its times are too far apart for floating-point numbers")

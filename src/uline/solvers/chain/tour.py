@@ -43,15 +43,14 @@ class PhaseTour:
         """Raises `LimitError`, with a clause that names the cause, where some processing time has no such phases."""
         stations = line.single_tour
         assert stations is not None, "a line with several workers or machines side by side is not accepted"
-        runs = []
-        for name, station in zip(line.names, stations, strict=True):
-            time = f"the processing time of {name}"
-            if (run := phases_of(station.processing)) is None:
-                raise LimitError(f"{time} is {station.processing.dist}, not Erlang, of phase type or zero")
+        runs: dict[Law, Phases] = {}  # equal machines share their phases, and so their matrices
+        for name, (law, *_) in zip(line.names, stations, strict=True):
+            if (run := runs.get(law) or phases_of(law)) is None:
+                raise LimitError(f"the processing time of {name} is {law.dist}, not Erlang, of phase type or zero")
             if run.has_cycles and not with_cycles:
-                raise LimitError(f"{time} has cycles among its phases, as failures make")
-            runs.append(run)
-        return cls(stations, tuple(runs))
+                raise LimitError(f"the processing time of {name} has cycles among its phases, as failures make")
+            runs[law] = run
+        return cls(stations, tuple(runs[station.processing] for station in stations))
 
     @cached_property
     def phases(self) -> tuple[int, ...]:
@@ -62,6 +61,11 @@ class PhaseTour:
     def rates(self) -> tuple[float, ...]:
         """μ_k for each machine: the greatest rate of its phases."""
         return tuple(run.rate for run in self.runs)
+
+    @cached_property
+    def is_erlang(self) -> bool:
+        """Whether every processing time is Erlang or zero."""
+        return all(isinstance(run, ErlangPhases) for run in self.runs)
 
     @cached_property
     def has_cycles(self) -> bool:
@@ -94,6 +98,15 @@ class PhaseTour:
         return max(run.longest_mean for run in self.runs) + math.hypot(*(run.greatest_sd for run in self.runs))
 
     @cached_property
+    def usual_span(self) -> float:
+        """H₀ ≥ E max I, for runs from their start. With rare long jams it is far below H, which is for a jam's rest."""
+        if self.is_erlang:
+            return self.bias_span
+        laws = [station.processing for station in self.stations]
+        by_spread = max(law.mean for law in laws) + math.hypot(*(law.sd for law in laws))
+        return min(by_spread, math.fsum(law.mean for law in laws), self.bias_span)
+
+    @cached_property
     def total_rate(self) -> float:
         """The most at which phases can end."""
         return math.fsum(self.rates)
@@ -106,9 +119,7 @@ class PhaseTour:
     @cached_property
     def uses_busy_sets(self) -> bool:
         """Whether the machines are exponential or instant, and are enough for the form that uses this to pay."""
-        if max(self.phases) != 1 or len(self.running) < _FEWEST_FOR_SETS:
-            return False
-        return all(isinstance(run, ErlangPhases) for run in self.runs)
+        return self.is_erlang and max(self.phases) == 1 and len(self.running) >= _FEWEST_FOR_SETS
 
     def size(self, machines: Machines) -> int:
         """The entries of a tensor with these axes."""

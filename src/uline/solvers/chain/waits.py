@@ -51,7 +51,7 @@ class PhaseWait(Distribution):
 
     @cached_property
     def _survival(self) -> Density:
-        """p exp(T w) 1 = z exp(T w) t, a density's formula: t = -T 1, and z = p (-T)⁻¹ is the mean time in each phase."""
+        """p exp(T w) 1 = z exp(T w) t, as for a density: t = -T 1, and z = p (-T)⁻¹ is the mean time in a phase."""
         assert isinstance(self.run, GeneralPhases)
-        time_in_phase = np.linalg.solve(-self.run.form.generator.T, self.chances[:0:-1])
+        time_in_phase = np.linalg.solve(-self.run.form.generator.T, self.chances[:0:-1]).astype(float)
         return Density(self.run.form._replace(initial=time_in_phase))

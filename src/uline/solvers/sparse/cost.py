@@ -7,7 +7,7 @@ import numpy as np
 
 from uline.errors import LimitError
 from uline.solvers.base import WORK_CEILING
-from uline.solvers.chain.cost import LapCost, cheapest, check_room, estimate, least_memory
+from uline.solvers.chain.cost import COMPLEX_LAP, LapCost, cheapest, check_room, estimate, least_memory
 from uline.solvers.chain.processing import ErlangPhases
 from uline.solvers.chain.tour import Machines, PhaseTour
 
@@ -21,19 +21,21 @@ _CALLS_A_STEP, _MOST_CALLS = 5, 20  # to build a step; and for its passes, beyon
 _KEPT_BYTES, _BUILDING_BYTES, _GENERATOR_BYTES = 12, 48, 200
 _BLOCK_BYTES, _COLUMN_BYTES, _DENSE_BYTES = 1e8, 100, 32
 _FACTOR_BYTES = 100  # for an entry of the LU factors: real and complex ones, at the several shifts of a step
-_SHIFTS_A_STEP, _CALLS_A_SHIFT = 3, 1.5  # the walk's, the wait's and the operation's
+_SHIFTS_A_STEP = 3  # the walk's, the wait's and the operation's
 
 
 class Timings(NamedTuple):
     """What one operation takes, in nominal seconds."""
 
     entry: float = 6e-8  # one pass over one entry of a block of columns
+    further_entry: float = 8e-9  # the same in the further columns of a law that is not Erlang, which share the indices
     call: float = 1e-3  # into SciPy, while building
     nonzero: float = 5e-8  # building one
     product: float = 1e-9  # multiplying by one
     step: float = 1e-4  # the calls of one step of a lap
-    factor_entry: float = 1e-7  # with cycles: setting up one entry of the LU factors of a resolvent,
-    factor_product: float = 5e-10  # and one multiplication in finding them
+    factor_call: float = 4e-4  # with cycles: the calls that make the LU factors of a resolvent,
+    factor_entry: float = 3e-8  # each entry of those,
+    factor_product: float = 2e-10  # and each multiplication in finding them
 
 
 TIMINGS = Timings()
@@ -67,7 +69,7 @@ def _factors(tour: PhaseTour) -> tuple[float, float]:
     sizes = [np.unique(run.classes, return_counts=True)[1] for run in tour.runs]
     entries, products = (math.prod(float((own**power).sum()) for own in sizes) for power in (2, 3))
     entries *= 1 + len(tour.running) / 2  # on average, a block has a neighbour on half the axes
-    work = TIMINGS.call * _CALLS_A_SHIFT + TIMINGS.factor_entry * entries + TIMINGS.factor_product * products
+    work = TIMINGS.factor_call + TIMINGS.factor_entry * entries + TIMINGS.factor_product * products
     return entries, work
 
 
@@ -78,10 +80,12 @@ def step_costs(tour: PhaseTour) -> LapCost:
     cost = estimate(tour)
     if tour.has_cycles:
         generators = _GENERATOR_BYTES * tour.all_states * (1 + len(tour.running))
+        # The last lap is discounted, and so has new shifts each time. Its tensor at least halves with each step.
+        last_lap = _SHIFTS_A_STEP * (factoring + len(tour) * TIMINGS.factor_call) / COMPLEX_LAP
         cost = cost._replace(
             setup=cost.setup + len(tour) * _SHIFTS_A_STEP * factoring,
             lap=cost.lap + len(tour) * _SHIFTS_A_STEP * (TIMINGS.step + TIMINGS.product * entries),
-            last_lap=cost.last_lap + _SHIFTS_A_STEP * (2 * factoring + len(tour) * TIMINGS.call),  # at new shifts
+            last_lap=cost.last_lap + last_lap,
             memory=cost.memory + len(tour) * (generators + _FACTOR_BYTES * entries),
         )
     check_room(tour, cost.memory)
@@ -104,7 +108,9 @@ def costs(tour: PhaseTour) -> tuple[float, LapCost]:
         walk, operation = (cheapest(law, tour).passes for law in tour.times_before(machine))
         columns = tour.size(followed(tour, (machine - 1) % len(tour)))
         passes = 2 + walk + operation / (tour.phases[machine] + 1)
-        build += columns * passes * (TIMINGS.entry * tour.all_states + TIMINGS.product * factor_entries)
+        own = min(columns, tour.phases[machine] + 1)
+        an_entry = TIMINGS.entry * own + TIMINGS.further_entry * (columns - own)
+        build += passes * (an_entry * tour.all_states + TIMINGS.product * columns * factor_entries)
         build += TIMINGS.call * (_CALLS_A_STEP + min(walk + operation, _MOST_CALLS)) + _SHIFTS_A_STEP * factoring
     if build > WORK_CEILING:
         raise LimitError(f"it has {tour.states_in_words()}, whose matrices would take {build:.2g} seconds to build")

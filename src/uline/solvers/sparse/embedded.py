@@ -165,7 +165,7 @@ class EmbeddedChain:
         --------
         >>> import uline
         >>> round(uline.embedded_chain(uline.family(4, 3)).spectral_gap(), 4)
-        0.0
+        0.8196
         """
         tol = checks.positive("tol", tol)
         with one_blas_thread():

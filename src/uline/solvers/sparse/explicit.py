@@ -63,11 +63,19 @@ class ExplicitForm(AnyPhaseForm):
             state = state @ step.transition
         return Lap(state[::-1].copy(), arrivals, self._rounding)
 
+    def rounding_from(self, state: Array, rounding: float) -> float:
+        """The defects of solves with cycles may lie on any state, however rare."""
+        return super().rounding_from(state, rounding - self._defects) + self._defects
+
     @cached_property
     def _rounding(self) -> float:
         """In the matrices' entries, and in the sums of their products with the state."""
         tour = self.tour
         terms = sum(tour.size(step.held) + tour.size(step.kept) for step in tour.lap)
-        defects = sum(self.matrices(machine).defect for machine in range(len(tour)))
         # Solves with cycles are checked by their residuals, which have the same rounding as the solves themselves.
-        return (1 + tour.has_cycles) * sum(self.roundings) + tour.bias_span * (terms * ROUNDOFF + 2 * defects)
+        return (1 + tour.has_cycles) * sum(self.roundings) + tour.bias_span * terms * ROUNDOFF + self._defects
+
+    @cached_property
+    def _defects(self) -> float:
+        """Mass that is misplaced changes both the bias and this lap's waits, each by at most H."""
+        return 2 * self.tour.bias_span * sum(self.matrices(machine).defect for machine in range(len(self.tour)))

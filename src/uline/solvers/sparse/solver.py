@@ -9,6 +9,7 @@ from uline.model import Line
 from uline.model.features import ROUTES, TIME_FACTOR
 from uline.numerics.distributions import Accuracy, Distribution
 from uline.solvers.base import Correlations, Figure, Offer, Request, Solution, Solver
+from uline.solvers.chain.cost import COMPLEX_LAP
 from uline.solvers.chain.tour import PhaseTour
 from uline.solvers.routes import on_any_route, on_its_route
 from uline.solvers.sparse.cost import costs, step_costs
@@ -66,5 +67,5 @@ class SparseSolver(Solver):
 
         form = AnyPhaseForm(PhaseTour.of(line, with_cycles=True))
         cost = step_costs(form.tour)
-        at_new_shifts = cost._replace(last_lap=cost.last_lap + cost.setup)  # each point of the transform sets up anew
+        at_new_shifts = cost._replace(last_lap=cost.last_lap + line.pieces_inside * cost.setup / COMPLEX_LAP)
         return answers.time_in_line(form, line.pieces_inside, request, at_new_shifts)

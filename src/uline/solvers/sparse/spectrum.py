@@ -4,6 +4,9 @@ A lap P keeps mass, so it maps the states of mass 0 to themselves, and on them i
 Likewise it maps constants to constants, and so acts on functions up to a constant. The two give the same eigenvalues
 by different arithmetic. P is far from normal, so a small residual alone does not show that one is right, but their
 agreement does.
+
+The stationary chances π span many orders of magnitude, and in the plain norm the eigenvalues are as ill-conditioned.
+So P is balanced first, as D P D⁻¹ with D = diag √π. A rough π serves, since any D leaves the eigenvalues as they are.
 """
 
 from collections.abc import Callable
@@ -23,7 +26,9 @@ from uline.solvers.sparse.operator import lap_back
 
 _MOST_DENSE = 40  # states, up to which a lap for each costs no more than Arnoldi's method
 _BASIS, _SMALL_BASIS = 24, 8  # vectors: enough that most lines need no restart; and where those do not fit
-_SPARE_VECTORS = 8  # that ARPACK and the deflation hold beside the basis
+_SPARE_VECTORS = 10  # that ARPACK and the deflation hold beside the basis
+_LAPS_TO_BALANCE = 4  # from start-up, which give each chance its order of magnitude
+_LEAST_CHANCE = 1e-60  # that counts in the balancing. It keeps the scaled entries far from overflow
 _RESIDUAL = 1e-4  # of the error wanted, which leaves room for the eigenvalue's condition number
 _SAFETY = 10.0  # on the difference of the two values
 _NOTHING_LEFT = 1e-14  # a lap that leaves less than this share of a vector leaves only rounding
@@ -38,20 +43,24 @@ class Modulus(NamedTuple):
 
 def second_modulus(form: Form, tol: float, cost: LapCost) -> Modulus:
     """Aims at the absolute error `tol`. It is 0 for a chain of one state."""
-    tour, start = form.tour, form.start()
+    tour = form.tour
     activity = f"Finding the second eigenvalue of {tour.states_in_words()}"
+    usual = form.lap(form.start(), _LAPS_TO_BALANCE * tour.lap).state
+    scales = np.sqrt(np.maximum(usual, _LEAST_CHANCE))
 
-    def forward(state: Array) -> Array:
+    def forward(balanced: Array) -> Array:
         report(activity)
-        return form.lap(state - form.mass(state).real * start, tour.lap).state
+        state = balanced * scales
+        state -= form.mass(state).real * usual
+        return form.lap(state, tour.lap).state / scales
 
-    def backward(values: Array) -> Array:
+    def backward(balanced: Array) -> Array:
         report(activity)
-        image = lap_back(form, len(tour) - 1, values, reward=0.0)
-        form.anchor(image)
-        return image
+        values = lap_back(form, len(tour) - 1, balanced / scales, reward=0.0)
+        form.lower(values, float(usual @ values))
+        return values * scales
 
-    left, right = (_greatest_modulus(lap, len(start), _RESIDUAL * tol, cost) for lap in (forward, backward))
+    left, right = (_greatest_modulus(lap, len(usual), _RESIDUAL * tol, cost) for lap in (forward, backward))
     return Modulus((left + right) / 2, _SAFETY * abs(left - right))
 
 
