@@ -9,10 +9,11 @@ import scipy.sparse
 from cases import allowance, case
 from methods import ctmc
 from scipy.sparse.linalg import spsolve
+from staffed import staffed_line
 
 import uline
 from uline.errors import InputError, LimitError
-from uline.files.exports import export
+from uline.files.exports import endings, export
 from uline.model import Carousel, Erlang, Exponential, Line, Lognormal, Machine, Mixture, Separate, family
 from uline.model.machine import Failures, Periodic
 from uline.model.mix import Mix
@@ -141,6 +142,64 @@ def test_routes_places_and_periods_agree_with_the_chain(stormpy, tmp_path, name)
         assert checked(stormpy, model, share) / checked(stormpy, model, throughput) == pytest.approx(wait, rel=1e-3)
 
 
+HYPER = Mixture([E(0.5), Erlang(2, 6)], [3, 1])
+SOMETIMES = Mixture([0, E(2)], [2, 3])
+CYCLIC = uline.PhaseType([0.3, 0.5], [[-2, 1.5], [0.4, -1]])  # which is 0 one time in five
+PHASED_LINES = {
+    "mixtures": Line([Machine(HYPER, HYPER, HYPER), Machine(HYPER, E(1), 0)]),
+    "a sum with a mixture": Line([Machine(uline.Sum([HYPER, SOMETIMES]), E(1), SOMETIMES, after=HYPER), PLAIN[1]]),
+    "cycles": Line([Machine(CYCLIC, CYCLIC, CYCLIC), PLAIN[0]]),
+    "fitted, zones": Line(
+        [Machine(uline.PhaseType.fit(3, cv), SOMETIMES, 0) for cv in (0.6, 2, 1)], Separate([[1, 3], [2]], wip=[0, 2])
+    ),
+    "failures": Line(
+        [replace(PLAIN[0], failures=Failures(10, HYPER)), replace(PLAIN[1], failures=Failures(5, CYCLIC))]
+    ),
+    "one time that may be 0": Line([Machine(CYCLIC, 0, 0)]),
+    "a round may take no time": Line([Machine(SOMETIMES, SOMETIMES, SOMETIMES)] * 2, Carousel(2)),
+    "an instant worker": Line([Machine(HYPER, 0, 0), Machine(CYCLIC, 0, 0), Machine(SOMETIMES, 0, 0)]),
+    "walkers who pass each other": Line([Machine(E(1), E(0.3), CYCLIC), Machine(0, E(0.2), HYPER)], Carousel(3)),
+    "doubled": Line([Machine(CYCLIC, E(1), 0, count=3), Machine(HYPER, SOMETIMES, 0, count=2)]),
+    "unequal, with a sequence": Line([replace(MIXED[0], walk=CYCLIC), MIXED[1]], Carousel(2, [1, 1.6]), mix=AAB),
+    "hand to hand": Line(
+        [Machine(0, law, 0) for law in (HYPER, CYCLIC, HYPER)], Separate([[1], [2], [3]], 0, max_wip=0)
+    ),
+}
+WITH_WAITS = ("mixtures", "a sum with a mixture", "cycles", "fitted, zones", "failures")
+
+
+@pytest.mark.parametrize("name", PHASED_LINES)
+def test_phase_type_times_agree_with_the_chain(stormpy, tmp_path, name):
+    model, (_, *shares) = build(stormpy, PHASED_LINES[name], tmp_path)
+    answer = ctmc.solve(PHASED_LINES[name], Request(1e-10))
+    assert abs(exact_cycle_time(model) - answer.cycle_time) <= answer.error + 1e-11 * answer.cycle_time
+    assert bool(shares) == (name in WITH_WAITS)
+    for share, wait in zip(shares, answer.mean_waits, strict=False):
+        assert checked(stormpy, model, share) * answer.cycle_time == pytest.approx(wait, rel=1e-3)
+
+
+def test_random_phase_type_lines_agree_with_the_chain(stormpy, tmp_path):
+    lines = (staffed_line(seed, most_machines=2) for seed in range(30))
+    taken = [line for line in lines if not ctmc.offer(line, 1e-10).refusal]
+    assert len(taken) > 15
+    for line in taken:
+        answer = ctmc.solve(line, Request(1e-10))
+        found = exact_cycle_time(build(stormpy, line, tmp_path)[0])
+        assert abs(found - answer.cycle_time) <= answer.error + 1e-11 * answer.cycle_time, line
+
+
+def test_a_first_phase_is_drawn_only_when_its_time_begins(stormpy, tmp_path):
+    benches = Line([Machine(0, HYPER, SOMETIMES)] * 4)
+    assert build(stormpy, benches, tmp_path)[0].nr_states == 4 * (3 + 1)  # the phases of the worker's one time
+
+
+def test_cascades_without_end_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(endings, "MOST_WORK", 10_000)
+    export(Line([Machine(SOMETIMES, 0, 0)] * 2), tmp_path / "line.prism")
+    with pytest.raises(LimitError, match="at one moment"):
+        export(Line([Machine(SOMETIMES, 0, 0)] * 20), tmp_path / "line.prism")
+
+
 @pytest.mark.parametrize(("counts", "factors"), [((2, 2), None), ((2, 1), None), ((3, 2), None), ((2, 2), [1, 2])])
 def test_workers_may_overtake_at_machines_side_by_side(stormpy, tmp_path, counts, factors):
     machines = [Machine(E(7), E(1), E(0.5), count=counts[0]), Machine(E(2), E(1), 0, count=counts[1])]
@@ -170,11 +229,12 @@ def test_rates_are_written_bit_for_bit(tmp_path):
     [
         (Line([Machine(E(1), E(1), 2, name="Mill")]), InputError, "walk of Mill"),
         (Line([Machine(Lognormal(1, cv=0.2), E(1), 0)]), InputError, "processing of M1"),
-        (Line([Machine(E(1), Mixture([E(1), E(5)], [1, 1]), 0)]), InputError, "operation of M1"),
+        (Line([Machine(E(1), Mixture([E(1), 5], [1, 1]), 0)]), InputError, "operation of M1"),
         (Line(PLAIN, Separate([[1], [2, 3]])), InputError, "without limit"),
         (Line([replace(MIXED[0], changeover=3)], mix=AAB), InputError, "operation of M1"),
         (Line(MIXED, mix=Mix(shares={"A": 1, "B": 1})), LimitError, "random mix"),
-        (Line([replace(PLAIN[0], failures=Failures(100, E(5)))]), LimitError, "M1 has failures"),
+        (Line([replace(PLAIN[0], failures=Failures(100, 5))]), InputError, "M1, or its repair,"),
+        (Line([Machine(Mixture([Erlang(600, 1), Erlang(600, 2)], [1, 1]), 0, 0)]), LimitError, "1,200 phases"),
         (Line([replace(PLAIN[0], periodic=[Periodic(10**9, E(5))])]), LimitError, "every 1,000,000,000 pieces"),
         (Line(PLAIN, Carousel(500)), LimitError, "at most"),
     ],

@@ -28,8 +28,8 @@ def export(line: Line, path: PathLike, format: str | None = None, *, keep: Seque
         - "npz": the same in one file, which `scipy.sparse.load_npz` and `numpy.load` both read.
         - "prism": the continuous-time chain in the PRISM language, and its properties in ``<stem>.props``.
 
-        The first two need one worker and Erlang processing. The last needs every time to be Erlang or 0. It takes
-        routes, `max_wip`, and sequences and periodic work of a short period, but neither a random mix nor failures.
+        The first two need one worker, and processing of phase type. The last needs every time to be of phase type or
+        0. It takes failures, routes, `max_wip`, and sequences and periodic work of a short period, but no random mix.
     keep
         Files that must not be overwritten, such as the one that the line came from.
 

@@ -1,11 +1,14 @@
-"""A line whose times are all Erlang, as a continuous-time chain in the PRISM language."""
+"""A line whose times are all of phase type, as a continuous-time chain in the PRISM language."""
 
 import json
 import math
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 from uline.errors import InputError, LimitError
+from uline.files.exports.endings import Endings, Guard, Outcome, Slot
+from uline.files.exports.steps import Queue, Stretch, TimedStep, TimedSteps, phases_of, stretches_of, timed_steps
 from uline.model import Line, Station, features
 from uline.model.laws import Law
 
@@ -27,29 +30,23 @@ class PrismFiles(NamedTuple):
     properties: str
 
 
-class _Run(NamedTuple):
-    """Phases `first` to `last` of a time, counted from 0, which share a rate."""
-
-    first: int
-    last: int
-    rate: float
-
-
 def prism_files(line: Line) -> PrismFiles:
     """The model and its properties. The cycle time is 1 / "throughput"."""
     _check(line)
+    try:
+        _check_laws(line)
+        module = _tours(line) if _has_plain_tours(line) and _has_erlang_sums(line) else _token_game(line)
+    except LimitError as error:
+        raise LimitError(f"a PRISM model cannot take this line: {error}. Export a smaller one.") from None
     title = json.dumps(line.name) if line.name else "A U-shaped line"  # on one row, and in ASCII
-    model = [f"// {title}, written by uline.", "// The cycle time is 1 / throughput.", "", "ctmc", ""]
+    model = [f"// {title}, written by uline.", "// The cycle time is 1 / throughput.", "", "ctmc", "", *module]
     properties = ["// Products per unit of time. The cycle time is one over it.", THROUGHPUT]
     if _has_plain_tours(line):
-        model += _tours(line)
         properties += [
             "",
             "// The share of time that a worker waits at each machine. Times the cycle time, it is the mean wait.",
         ]
         properties += [f'"wait_share_{k}": S=? [ "waiting_{k}" ];' for k in range(1, len(line) + 1)]
-    else:
-        model += _token_game(line)
     return PrismFiles("\n".join(model) + "\n", "\n".join(properties) + "\n")
 
 
@@ -72,23 +69,21 @@ def _check(line: Line) -> None:
             f"This line repeats only every {period:,} pieces, and a PRISM model of it takes a period of at most "
             f"{MOST_VISITS // len(line)}. Shorten its sequence, or the counts of its periodic work."
         )
+
+
+def _check_laws(line: Line) -> None:
     for name, machine, times in zip(line.names, line.machines, line.piece_times, strict=True):
-        if machine.failures and machine.failures.repair.mean and any(law.mean for law in times[0].laws):
-            raise LimitError(f"a PRISM model cannot take this line: {name} has failures. Export it without them.")
         for role, time in zip(Station._fields, times, strict=True):
-            if any(len(law.branches() or ()) != 1 for law in time.laws):
+            if any(law.mean and phases_of(law) is None for law in time.laws):
+                what = f"{role} of {name}" + (", or its repair," if role == "processing" and machine.failures else "")
                 raise InputError(
-                    f"A PRISM model needs every time to be Erlang, exponential, a sum of those, or 0. The {role} of "
-                    f'{name} is not. Write it with dist = "erlang", whose cv is 1 / sqrt(shape).'
+                    "A PRISM model needs every time to be 0 or of phase type, such as a mixture or a sum of Erlangs. "
+                    f'The {what} is not. Write it with dist = "erlang", whose cv is 1 / sqrt(shape), or "phase_type".'
                 )
 
 
-def _runs(law: Law, first: int = 0) -> list[_Run]:
-    runs = []
-    for phases, rate in (law.branches() or ())[0].erlangs:
-        runs.append(_Run(first, first + phases - 1, float(rate)))
-        first += phases
-    return runs
+def _runs(law: Law, first: int = 0) -> list[Stretch]:
+    return stretches_of(law, first) or []
 
 
 def _phases(law: Law) -> int:
@@ -100,11 +95,19 @@ def _within(variable: str, first: int, last: int) -> str:
 
 
 def _command(guards: Sequence[str], rate: float, updates: dict[str, str | int]) -> str:
-    changes = " & ".join(f"({variable}'={value})" for variable, value in updates.items())
-    return f"  [] {' & '.join(guards) or 'true'} -> {rate!r} : {changes or 'true'};"
+    return _choice(guards, [(rate, updates)])
 
 
-def _advances(variable: str, runs: Sequence[_Run], stop: int, guards: Sequence[str] = ()) -> Iterator[str]:
+def _choice(guards: Sequence[str], moves: Sequence[tuple[float, dict[str, str | int]]]) -> str:
+    """A command with several moves, each with its rate."""
+    terms = []
+    for rate, updates in moves:
+        changes = " & ".join(f"({variable}'={value})" for variable, value in updates.items())
+        terms.append(f"{rate!r} : {changes or 'true'}")
+    return f"  [] {' & '.join(guards) or 'true'} -> {' + '.join(terms)};"
+
+
+def _advances(variable: str, runs: Sequence[Stretch], stop: int, guards: Sequence[str] = ()) -> Iterator[str]:
     """The commands that take `variable` through the phases of `runs` that lie before `stop`."""
     for first, last, rate in runs:
         if first < stop:
@@ -121,6 +124,11 @@ def _has_plain_tours(line: Line) -> bool:
         return False
     is_single = all(machine.count == 1 for machine in line.machines)
     return is_single and all(station.operation.mean for station in line.stations)
+
+
+def _has_erlang_sums(line: Line) -> bool:
+    """Whether every time passes through the same phases, one after another."""
+    return all(stretches_of(time) is not None for station in line.stations for time in station)
 
 
 def _tours(line: Line) -> list[str]:
@@ -175,39 +183,68 @@ def _operation_at(line: Line, machine: int, finished: int) -> tuple[list[str], d
 
 
 def _token_game(line: Line) -> list[str]:
-    """Any staffing, zero times, full hand-overs and periods: see `steps`."""
-    from uline.files.exports.steps import timed_steps
-
+    """Any staffing and phase-type laws, zero times, full hand-overs and periods: see `steps` and `endings`."""
     game = timed_steps(line)
+    endings = Endings(game)
     variables, commands, rewards = [], [], []
-    names = {queue: f"q{queue.source + 1}_{queue.target + 1}" for queue in game.queues}
     for index, step in enumerate(game.steps):
-        runs, done = _runs(step.law), _phases(step.law)
-        inputs = [name for queue, name in names.items() if queue.target == index]
-        outputs = [name for queue, name in names.items() if queue.source == index]
-        slots = [f"p{index + 1}_{slot}" for slot in range(1, step.runs + 1)]
-        begun = [[f"{name}>{slot}" for name in inputs] for slot in range(step.runs)]
-        variables += [f"  {slot} : [0..{done}] init 0;" for slot in slots]
-        commands += ["", f"  // Step {index + 1}: {step.label}"]
+        slots = [_name(Slot(index, place)) for place in range(step.runs)]
+        begun = [[f"{_name(queue)}>{place}" for queue in endings.inputs[index]] for place in range(step.runs)]
+        variables += [f"  {slot} : [0..{step.phases.over}] init 0;" for slot in slots]
+        commands += ["", f"  // Step {index + 1}: {step.activity} machine {step.machine + 1}"]
         for place, slot in enumerate(slots):
-            commands += _advances(slot, runs, done if place else done - 1, begun[place])
-        ending = [f"{slots[0]}={done - 1}", *begun[0]]
-        for ended in range(1, step.runs + 1):  # the oldest run ends, and with it those that had overtaken it
-            overtaken = [f"{slot}={done}" for slot in slots[1:ended]] + [f"{s}<{done}" for s in slots[ended:][:1]]
-            updates: dict[str, str | int] = dict.fromkeys(slots, 0)
-            updates.update(zip(slots, slots[ended:], strict=False))
-            updates.update({name: f"{name}-{ended}" for name in inputs} | {name: f"{name}+{ended}" for name in outputs})
-            commands.append(_command([*ending, *overtaken], runs[-1].rate, updates))
-            if index == 0:
-                rewards.append(f"  {' & '.join([*ending, *overtaken])} : {ended * game.products}*{runs[-1].rate!r};")
-    variables += [f"  {name} : [0..{max(queue.most, 1)}] init {queue.start};" for queue, name in names.items()]
+            commands += _within_a_run(step, slot, begun[place], is_oldest=place == 0)
+        for ending, (phase, rate) in product(endings.of(index), step.phases.exits):
+            guards = [f"{slots[0]}={phase}", *begun[0], *map(_condition, ending.guards)]
+            moves = [(rate * chance, _updates(outcome)) for outcome, chance in ending.chances.items()]
+            commands.append(_choice(guards, moves))
+            if ending.rounds:
+                rewards.append(f"  {' & '.join(guards)} : {ending.rounds * game.products * rate!r};")
+    variables += [f"  {_name(queue)} : [0..{max(queue.most, 1)}] init {queue.start};" for queue in game.queues]
+    labels = [*_waiting_labels(line, game), ""] if _has_plain_tours(line) else []
     legend = [
         "// Each operation, processing and walk that takes time is a step. Zero times are taken at once.",
-        "// pA_n: phases done by the n-th oldest run of step A. qA_B: runs of step B that step A has made possible.",
+        "// pA_n: the phase of the n-th oldest run of step A. qA_B: runs of step B that step A has made possible.",
     ]
     if line.rules:
         legend.append(f"// The times repeat every {game.products} pieces, and each of those has steps of its own.")
-    return [*legend, "module line", *variables, *commands, "endmodule", "", *_rewards(rewards)]
+    return [*legend, "module line", *variables, *commands, "endmodule", "", *labels, *_rewards(rewards)]
+
+
+def _name(variable: Queue | Slot) -> str:
+    if isinstance(variable, Slot):
+        return f"p{variable.step + 1}_{variable.place + 1}"
+    return f"q{variable.source + 1}_{variable.target + 1}"
+
+
+def _condition(guard: Guard) -> str:
+    return f"{_name(guard.variable)}{'>' if guard.is_above else '<='}{guard.level}"
+
+
+def _updates(outcome: Outcome) -> dict[str, str | int]:
+    slots = {_name(slot): _name(held) if isinstance(held, Slot) else held for slot, held in outcome.slots}
+    return slots | {_name(queue): f"{_name(queue)}{change:+}" for queue, change in outcome.queues}
+
+
+def _within_a_run(step: TimedStep, slot: str, begun: Sequence[str], is_oldest: bool) -> Iterator[str]:
+    """The commands that change this slot alone. A run that ends before an older one stays in its slot, as over."""
+    over, _, stretches, jumps, exits = step.phases
+    yield from _advances(slot, stretches, over, begun)
+    overtaking = () if is_oldest else ((phase, over, rate) for phase, rate in exits)
+    for phase, following, rate in (*jumps, *overtaking):
+        yield _command([f"{slot}={phase}", *begun], rate, {slot: following})
+
+
+def _waiting_labels(line: Line, game: TimedSteps) -> Iterator[str]:
+    """On plain tours. A worker waits who has ended the step before an operation, while that has not begun."""
+    numbers = {(step.activity, step.machine): index for index, step in enumerate(game.steps)}
+    for zone in line.zones:
+        for machine, previous in zip(zone, [zone[-1], *zone[:-1]], strict=True):
+            arrival = numbers.get(("walk from", previous), numbers["operation at", previous])
+            inputs = [queue for queue in game.queues if queue.target == numbers["operation at", machine]]
+            arrived = [f"{_name(queue)}>0" for queue in inputs if queue.source == arrival]
+            ready = " & ".join(f"{_name(queue)}>0" for queue in inputs) or "true"
+            yield f'label "waiting_{machine + 1}" = {" & ".join([*arrived, f"!({ready})"])};'
 
 
 def _rewards(items: Sequence[str]) -> list[str]:
