@@ -14,7 +14,7 @@ more than itself. So every closed class has the same c, and one of them is enoug
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from fractions import Fraction
 from importlib.util import find_spec
 from typing import Any, NamedTuple
@@ -43,7 +43,7 @@ class Moves(NamedTuple):
 
 
 class _Row(NamedTuple):
-    """The same in whole numbers without a common factor, and with the states numbered."""
+    """The same with the states numbered, and scaled so that the weights are whole and have no common factor."""
 
     weights: dict[int, int]
     time: Fraction
@@ -93,7 +93,7 @@ def _equation(state: int, row: _Row, anchor: int, ends_round: bool) -> dict[int,
 def _listed(start: State, moves_from: Callable[[State], Moves]) -> tuple[list[State], list[_Row]]:
     """The states that can be reached, breadth first, and the moves from each."""
     states, rows = [start], []
-    numbers: dict[Hashable, int] = {start: 0}
+    numbers = {start: 0}
     entries, height = 0, 0.0
     for state in states:
         weights, time = moves_from(state)

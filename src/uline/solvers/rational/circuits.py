@@ -12,7 +12,7 @@ import numpy as np
 
 from uline.model import Line
 from uline.model.laws import Law
-from uline.model.pieces import Extra
+from uline.model.pieces import Extra, PieceTime
 from uline.solvers.constant.circuits import slowest
 from uline.solvers.constant.paths import edges_of, entries_of
 from uline.solvers.constant.ticks import RoundTimes, TickGraph, Ticks, dtype_for, repeated
@@ -35,7 +35,7 @@ class _WrittenTicks(TickGraph):
         super().__init__(line)
         self._parts = [(event.piece, event.operation, event.extras) for event in self.events]
         self._parts += [(self.events[arc.source].piece, arc.time, arc.extras) for arc in self.arcs]
-        terms = [law for _, common, extras in self._parts for law in (common, *(w for e in extras for w in e.laws))]
+        terms = [law for _, common, extras in self._parts for law in PieceTime(common, extras).laws]
         values = {law: max(values_of(law)) for law in set(terms)}  # each has one
         self.tick = Fraction(1, math.lcm(*(value.denominator for value in values.values())))
         self._whole = {law: int(value / self.tick) for law, value in values.items()}

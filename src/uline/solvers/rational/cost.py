@@ -11,11 +11,12 @@ from uline.errors import LimitError
 MOST_WORK = 60.0  # a minute: a tenth of `WORK_CEILING`, which would buy only three times the states
 MOST_STATES = 100_000  # they are Python objects, and listing so many takes some seconds
 MOST_MOVES = 1_000_000  # between them, for the same reason
+MOST_FIRINGS = 10_000_000  # whose times are worked out in listing a chain of readings, for the same reason
 
 _DIGIT_BITS = 25  # about those of the prime
 _DIGITS_PER_HEIGHT = 2 / _DIGIT_BITS  # at the most: for a numerator and a denominator
 
-# Measured by `python benchmarks/exact.py`, which prints the forecast beside the time.
+# `python benchmarks/exact.py` prints the forecast beside the time. From a second up, they are within a factor of two.
 _STATE = 4e-8  # for each state and digit: its reductions modulo the prime
 _ENTRY = 1.2e-9  # for each digit and each entry: in two substitutions, and in the residual for each of its own digits
 _INVERSE_ENTRY = 5e-10  # for each digit and each entry of a block's inverse

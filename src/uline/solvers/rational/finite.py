@@ -19,13 +19,15 @@ from functools import cache
 from graphlib import TopologicalSorter
 from typing import NamedTuple
 
+from uline.errors import LimitError
 from uline.model import Line
 from uline.model.net import TokenNet, token_net
 from uline.solvers.rational.chain import Moves, State, round_time
-from uline.solvers.rational.laws import values_of
+from uline.solvers.rational.cost import MOST_FIRINGS
+from uline.solvers.rational.laws import ONE, values_of
 from uline.solvers.rational.written import as_written
 
-_WARM_UP = 2000  # draws before any state is listed. They take some 30 ms, and mostly leave the transient states behind
+_WARM_UP = 30_000  # firings before any state is listed. They take some 30 ms, and leave most transient states behind
 
 
 def fraction(line: Line) -> Fraction:
@@ -64,13 +66,14 @@ class _Recursion:
             self.into[target].append((reach, min(chances)))
             if len(chances) > 1:
                 draws.append(_Draw(source, reach, chances))
-        self.draws = sorted(draws, key=lambda draw: draw.source) or [_Draw(0, 0, {0: Fraction(1)})]
+        self.draws = sorted(draws, key=lambda draw: draw.source) or [_Draw(0, 0, {0: ONE})]  # a round needs a stage
         self.width = 1 + max(reach for places in self.into for reach, _ in places)
+        self._firings = self._states = 0  # that have been worked out, and followed
 
     def warmed_up(self) -> State:
         """A state that some draws lead to. Which one it is does not bear on the answer."""
         state, generator = State(0, (0,) * self.width), random.Random(0)
-        for _ in range(_WARM_UP):
+        while self._firings < _WARM_UP:
             assert state.stage is not None
             state, _ = self._after(state, generator.choice(list(self.draws[state.stage].chances)))
         return state
@@ -78,6 +81,7 @@ class _Recursion:
     def moves_from(self, state: State) -> Moves:
         """With chances, so that t is the mean time by which the window moves on."""
         assert state.stage is not None
+        self._states += 1
         draw = self.draws[state.stage]
         delays: dict[int, Fraction] = defaultdict(Fraction)  # all draws that delay nothing are one move
         for ticks, chance in draw.chances.items():
@@ -97,6 +101,12 @@ class _Recursion:
         shift = self.draws[stage].source - draw.source + self.size * (stage == 0)
 
         times = [*state.content, *[0] * shift]
+        self._firings += len(times)
+        if self._firings > MOST_FIRINGS:
+            raise LimitError(
+                f"its chain has at least {self._states:,} states, which look so far ahead that no more are listed. "
+                "Less stock, a shorter period or coarser readings make it smaller"
+            )
         is_delayed = ticks > times[draw.reach]
         times[draw.reach] = max(times[draw.reach], ticks)
         for firing in range(draw.reach + 1 if is_delayed else self.width, len(times)):

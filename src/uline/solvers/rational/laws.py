@@ -10,8 +10,8 @@ import numpy as np
 
 from uline.errors import LimitError
 from uline.model.laws import Constant, Empirical, Interrupted, Law, Mixture, PhaseType, Sum
-from uline.model.laws.gamma import GammaShaped
 from uline.model.laws.phase_form import MOST_PHASES, reached
+from uline.model.laws.scipy_law import Scipy
 from uline.numerics.rational import decimal
 from uline.solvers.rational.cost import MOST_MOVES
 from uline.solvers.rational.written import Written
@@ -95,10 +95,13 @@ class Phases:
                 return self._interrupted(law, factor, then)
             case PhaseType():
                 return self._general(law, factor, then)
-        return _mixed(
-            (self._erlangs([(order, rate / factor) for order, rate in erlangs], then), share)
-            for erlangs, share in _branches(law)
-        )
+        if (erlang := law.erlang()) is None:
+            raise LimitError(f"{law!r} is not of phase type")
+        order, _ = erlang
+        for _ in range(order):
+            rate = _rate_of(law, order) / factor
+            then = {self._new({phase: rate * chance for phase, chance in then.items()}): ONE}
+        return then
 
     def _new(self, moves: dict[int, Fraction]) -> int:
         if len(self.moves) > MOST_PHASES:
@@ -121,7 +124,7 @@ class Phases:
 
         Where the law takes one of those for a rounded 0, as with thirds to 16 digits, it is 0 here too.
         """
-        kept = np.flatnonzero(reached(np.array(law.generator) > 0, np.array(law.initial) > 0)).tolist()
+        kept = np.flatnonzero(reached(np.maximum(law.generator, 0), np.array(law.initial) > 0)).tolist()
         numbers = {own: self._new({}) for own in kept}
         for own, can_end in zip(kept, law.form.exits > 0, strict=True):
             rates = {other: decimal(rate) / factor for other, rate in enumerate(law.generator[own]) if rate}
@@ -135,24 +138,9 @@ class Phases:
         whole = sum(starts.values())
         return {phase: chance / whole for phase, chance in starts.items()}
 
-    def _erlangs(self, erlangs: Iterable[tuple[int, Fraction]], then: dict[int, Fraction]) -> dict[int, Fraction]:
-        """A sum of Erlang times, each with its phases and their rate."""
-        for order, rate in erlangs:
-            for _ in range(order):
-                then = {self._new({phase: rate * chance for phase, chance in then.items()}): ONE}
-        return then
 
-
-def _branches(law: Law) -> list[tuple[list[tuple[int, Fraction]], Fraction]]:
-    """`Law.branches` as (Erlangs, chance). Where a rate is a rounded quotient, it is taken from what was written."""
-    if not (branches := law.branches()):
-        raise LimitError(f"{law!r} is not of phase type")
-    order, rate = law.erlang() or (0, 0.0)
-    if order and isinstance(law, GammaShaped):
-        return [([(order, order / decimal(law.mean))], ONE)]
-    if order and law.dist == "scipy" and isinstance(spec := law.spec(), dict):
-        scale = spec["args"].get("scale", 1)
-        standard_rate = decimal(round(rate * scale, 6))  # at scale 1. It is 1, or a half for chi-squared
-        return [([(order, standard_rate / decimal(scale))], ONE)]
-    erlangs = [[(order, decimal(rate)) for order, rate in branch.erlangs] for branch in branches]
-    return list(_chances(erlangs, [branch.weight for branch in branches]))
+def _rate_of(law: Law, order: int) -> Fraction:
+    """Of one phase of an Erlang time, from the number that was written: its mean, or SciPy's scale."""
+    if isinstance(law, Scipy):
+        return Fraction(1, 2 if law.name == "chi2" else 1) / decimal(law.args.get("scale", 1))
+    return order / decimal(law.mean)

@@ -23,7 +23,8 @@ from uline.runtime import progress
 from uline.solvers.rational.kernels import Numbers, substitute
 
 _LEAST_TERMS = 4096  # for which a sum of products must have room. That keeps the prime below 2²⁶, and in an int32
-_MOST_PRIMES = 20  # that are tried. One in a thousand divides a pivot, so more failures mean that A is singular
+_LEAST_BITS = 16  # of the prime, which bounds the digits of an entry before the prime is chosen
+_MOST_PRIMES = 20  # that are tried. Under one in a hundred divides a pivot, so more failures mean that A is singular
 _TRIES = (0.125, 0.25, 0.5, 1.0)  # the fraction's bits, over its bound's, that are tried in turn. A miss costs little
 _SPARE_BITS = 8  # by which the fraction must be the shortest vector of its lattice, so that LLL is sure to find it
 
@@ -57,15 +58,10 @@ class System(NamedTuple):
         By Hadamard, |det A| ≤ H = Π ‖A_i‖₂, and a cofactor of row i is at most H / ‖A_i‖₂. So with b in the place of a
         column, the determinant is at most H Σ |b_i| / ‖A_i‖₂.
         """
-        norms = [norm_bits(row) for row in self.rows]
+        norms = [math.log2(sum(entry**2 for entry in row.values())) / 2 for row in self.rows]  # in bits
         greatest_term = max(entry.bit_length() - norm for entry, norm in zip(self.right, norms, strict=True))
         denominator = math.fsum(norms) + 1  # a bit for the rounding of the logarithms
         return max(math.ceil(denominator + greatest_term + math.log2(len(norms))), 1), math.ceil(denominator)
-
-
-def norm_bits(row: dict[int, int]) -> float:
-    """log₂ of the Euclidean norm."""
-    return math.log2(sum(entry * entry for entry in row.values())) / 2
 
 
 def wanted_unknown(system: System, blocks: list[list[int]]) -> Fraction:
@@ -81,7 +77,8 @@ def wanted_unknown(system: System, blocks: list[list[int]]) -> Fraction:
     numerator_bits, denominator_bits = system.heights()
     height = max(numerator_bits, denominator_bits)
     factors = _factored(system, blocks)
-    lifted, digits = _digits(system, factors), []
+    lifted = _digits(system, factors)
+    digits: list[int] = []
     for share in _TRIES:
         needed = math.ceil(((1 + share) * height + _SPARE_BITS) / math.log2(factors.prime))
         for digit in islice(lifted, needed - len(digits)):
@@ -98,7 +95,7 @@ def wanted_unknown(system: System, blocks: list[list[int]]) -> Fraction:
 class _Triangle:
     """The solver modulo a prime for some unknowns, given the others. `dense` has the diagonal block of each group."""
 
-    def __init__(self, prime: int, blocks: Sequence[Sequence[int]], dense: Iterator[list[int]], outside: csr_array):
+    def __init__(self, prime: int, blocks: Sequence[Sequence[int]], dense: list[list[int]], outside: csr_array) -> None:
         inverses = (_inverse(entries, len(block), prime) for block, entries in zip(blocks, dense, strict=True))
         self._tables = (
             prime,
@@ -132,7 +129,7 @@ class _Factors:
         rows = [{column: entry % prime for column, entry in row.items()} for row in system.rows]
         self._border_rows = _matrix([rows[row] for row in system.border], self.size)
         diagonal = [[rows[row].pop(column, 0) for row in block for column in block] for block in blocks]
-        self._inner = _Triangle(prime, blocks, iter(diagonal), _matrix(rows, self.size))
+        self._inner = _Triangle(prime, blocks, diagonal, _matrix(rows, self.size))
 
         order, nothing = len(self.border), np.zeros(self.size, np.int64)
         complement = np.empty((order, order), np.int64)
@@ -141,7 +138,7 @@ class _Factors:
             unit[unknown] = 1
             complement[:, column] = self._border_rows @ self._inner.solve(nothing, unit) % prime
         none_outside = csr_array((order, order), dtype=np.int64)
-        self._complement = _Triangle(prime, [range(order)], iter([complement.ravel().tolist()]), none_outside)
+        self._complement = _Triangle(prime, [range(order)], [complement.ravel().tolist()], none_outside)
 
     def solve(self, right: Numbers) -> Numbers:
         """A⁻¹ b mod p."""
@@ -159,9 +156,9 @@ def _matrix(rows: Sequence[dict[int, int]], width: int) -> csr_array:
 
 def _factored(system: System, blocks: list[list[int]]) -> _Factors:
     """Modulo the greatest prime that divides no pivot, and whose products can be summed in an int64."""
-    in_residual = max(sum(1 + entry.bit_length() // 8 for entry in row.values()) for row in system.rows)
+    in_residual = max(sum(1 + entry.bit_length() // _LEAST_BITS for entry in row.values()) for row in system.rows)
     terms = max(_LEAST_TERMS, in_residual, len(system.border), *map(len, blocks))
-    primes = (number for number in range(math.isqrt(2**62 // terms), 2**8, -1) if fmpz(number).is_prime())
+    primes = (number for number in range(math.isqrt(2**62 // terms), 2**_LEAST_BITS, -1) if fmpz(number).is_prime())
     for prime in islice(primes, _MOST_PRIMES):
         try:
             return _Factors(system, blocks, prime)
@@ -196,7 +193,8 @@ def _digits(system: System, factors: _Factors) -> Iterator[int]:
 def _in_base(numbers: Sequence[int], prime: int) -> list[Numbers]:
     """[j][number]: the digits, with the sign of their number."""
     rest = np.array(numbers, object)
-    signs, rest, digits = np.sign(rest).astype(np.int64), np.abs(rest), []
+    signs, rest = np.sign(rest).astype(np.int64), np.abs(rest)
+    digits: list[Numbers] = []
     while not digits or rest.any():
         digits.append(signs * (rest % prime).astype(np.int64))
         rest = rest // prime

@@ -7,14 +7,10 @@ time is first sealed in a `Written`. Sums leave that whole, and a factor is kept
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
-
-import numpy as np
 
 from uline.errors import LimitError
 from uline.model import Layout, Line
 from uline.model.laws import Law, Pieces
-from uline.numerics.arrays import Array
 from uline.numerics.rational import decimal
 
 
@@ -40,17 +36,8 @@ class Written(Law):
     def scaled(self, factor: float) -> Law:
         return Written(self.law, self.factor * decimal(factor))
 
-    def sample(self, size: int, rng: np.random.Generator | int | None = None) -> Array:
-        return self._rounded().sample(size, rng)
-
-    def spec(self) -> float | dict[str, Any]:
-        return self._rounded().spec()
-
     def _take_apart(self) -> Pieces:
-        return self._rounded().pieces
-
-    def _rounded(self) -> Law:
-        return self.law.scaled(float(self.factor))
+        return self.law.scaled(float(self.factor)).pieces
 
 
 def as_written(line: Line) -> Line:
