@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from fractions import Fraction
 from functools import cache, reduce
 
 import numpy as np
@@ -274,6 +275,33 @@ def test_a_rare_long_jam_does_not_loosen_the_proof(method):
     line = Line([Machine(jam, Erlang(2, 0.7), Exponential(0.3))] * 2)
     result = uline.solve(line, method, 1e-10)
     assert abs(result.cycle_time - uline.solve(line, exact=True).fraction) <= result.error
+
+
+def random_law(rng, with_cycles):
+    """Up to four phases in any order, with whole rates up to 1,000 apart, and a chance of taking no time."""
+    order = rng.integers(1, 5)
+    rates = np.round(10 ** rng.uniform(0, rng.choice([1, 3]), (order, order + 1))) * (
+        rng.random((order, order + 1)) < 0.6
+    )
+    rates[np.arange(order), np.arange(order) + 1] += 1
+    np.fill_diagonal(rates, 0)
+    rates = rates if with_cycles else np.triu(rates)
+    generator, shuffled = rates[:, :-1] - np.diag(rates.sum(axis=1)), rng.permutation(order)
+    return PhaseType(rng.integers(1, 5, order) / 16, generator[np.ix_(shuffled, shuffled)])
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_proof_holds_the_exact_fraction(seed):
+    rng, with_cycles = np.random.default_rng(seed), seed % 2
+    handwork = [0, Exponential(0.2), Erlang(2, 0.1), Mixture([0, Exponential(0.5)], [1, 2])]
+    times = [
+        (random_law(rng, with_cycles), *(handwork[at] for at in rng.integers(4, size=2))) for _ in range(1 + seed % 3)
+    ]
+    line = Line([Machine(*own) for own in times])
+    exact = uline.solve(line, exact=True).fraction
+    for method in ["sparse"] if with_cycles else SOLVERS:
+        found = SOLVERS[method].solve(line, Request(1e-15))
+        assert abs(Fraction(found.cycle_time) - exact) <= found.error < 1e-8 * exact
 
 
 def test_the_chain_names_the_phases_that_it_uses():
