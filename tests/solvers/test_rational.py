@@ -157,7 +157,7 @@ def test_a_chain_of_a_thousand_states():
 
 def test_a_chain_that_is_too_large_is_refused_before_it_is_listed(monkeypatch):
     line = uline.family(10, 4)
-    with pytest.raises(LimitError, match=r"more than [\d,]{5,6} states and the fraction may have [\d,]+ digits"):
+    with pytest.raises(LimitError, match=r"more than [\d,]{5,6} states, .* beyond 60 seconds"):
         phase_type.fraction(line)
     monkeypatch.setattr(cost, "MOST_STATES", 300)
     with pytest.raises(LimitError, match="at most 300 with"):

@@ -49,8 +49,8 @@ class _Row(NamedTuple):
     time: Fraction
 
 
-def round_time(start: State, moves_from: Callable[[State], Moves]) -> Fraction:
-    """c. Raises `LimitError`, with a clause that names the cause, as soon as the chain proves too large."""
+def round_time(start: State, moves_from: Callable[[State], Moves], stages: int) -> Fraction:
+    """c, where stages are numbered from 0. Raises `LimitError`, with a clause, once the chain proves too large."""
     if find_spec("flint") is None:
         raise InputError(
             'A fraction for random times needs python-flint. Install uline with its extra, pip install ".[exact]", '
@@ -58,7 +58,7 @@ def round_time(start: State, moves_from: Callable[[State], Moves]) -> Fraction:
         )
     from uline.solvers.rational.lifting import System, wanted_unknown
 
-    states, rows = _listed(start, moves_from)
+    states, rows = _listed(start, moves_from, stages)
     members = _closed_class(rows)
     by_stage = defaultdict(list)
     for state in members:
@@ -90,11 +90,11 @@ def _equation(state: int, row: _Row, anchor: int, ends_round: bool) -> dict[int,
     return entries | {anchor: outflow} if ends_round else entries
 
 
-def _listed(start: State, moves_from: Callable[[State], Moves]) -> tuple[list[State], list[_Row]]:
+def _listed(start: State, moves_from: Callable[[State], Moves], stages: int) -> tuple[list[State], list[_Row]]:
     """The states that can be reached, breadth first, and the moves from each."""
     states, rows = [start], []
     numbers = {start: 0}
-    entries, height = 0, 0.0
+    entries, height, in_stage = 0, 0.0, [0] * stages
     for state in states:
         weights, time = moves_from(state)
         denominator = math.lcm(*(weight.denominator for weight in weights.values()))
@@ -106,12 +106,15 @@ def _listed(start: State, moves_from: Callable[[State], Moves]) -> tuple[list[St
             whole[number] = weight.numerator // common * (denominator // weight.denominator)
         rows.append(_Row(whole, time * denominator / common))
 
+        if state.stage is not None:
+            in_stage[state.stage] += 1
         entries += len(whole) + 1
         height += math.log2(sum(whole.values()))
         if len(rows) % _CHECK_EVERY == 0 or len(whole) > _CHECK_EVERY:
             progress.report(f"listing states: {len(states):,} so far")
             ahead = len(states) / len(rows)  # those that are known but not yet followed are taken to be alike
-            require_room(Size(len(states), round(ahead * entries), ahead * height), is_whole=False)
+            size = Size(len(states), round(ahead * entries), ahead * height, blocks=(min(in_stage),))
+            require_room(size, is_whole=False)
     return states, rows
 
 

@@ -25,12 +25,12 @@ _CONVERTING = 6e-7  # an entry of a block, to FLINT and back
 
 
 class Size(NamedTuple):
-    """Of a linear system. Without `blocks`, its work is a lower bound."""
+    """Of a linear system, or of the part of one that is known so far."""
 
     states: int
     entries: int
     height: float
-    blocks: tuple[int, ...] = ()  # the orders of the dense matrices that are inverted
+    blocks: tuple[int, ...]  # the orders of the dense matrices that are inverted, first the border's
 
     @property
     def work(self) -> float:
@@ -52,6 +52,6 @@ def require_room(size: Size, is_whole: bool) -> None:
     if size.work > MOST_WORK:
         digits = 0.3 * size.height  # log₁₀ 2 for each bit
         raise LimitError(
-            f"its chain has {states} and the fraction may have {digits:,.0f} digits or more, which is beyond "
-            f"{MOST_WORK:g} seconds' work. Fewer phases, readings or decimals make it smaller"
+            f"its chain has {states}, with {size.blocks[0]:,} at the end of a round and numbers of {digits:,.0f} "
+            f"digits. That is beyond {MOST_WORK:g} seconds' work. Fewer phases, readings or decimals make it smaller"
         )

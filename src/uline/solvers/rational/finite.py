@@ -38,7 +38,8 @@ def fraction(line: Line) -> Fraction:
         return greatest_ratio(as_written(line))
     net = token_net(as_written(line))
     recursion = _Recursion(net)
-    return round_time(recursion.warmed_up(), recursion.moves_from) * recursion.tick / net.products
+    ticks = round_time(recursion.warmed_up(), recursion.moves_from, stages=len(recursion.draws))
+    return ticks * recursion.tick / net.products
 
 
 class _Draw(NamedTuple):

@@ -41,7 +41,7 @@ def fraction(line: Line) -> Fraction:
     """Of a closed line on which no worker can overtake another."""
     net = token_net(as_written(line))
     game = _TokenGame(net)
-    return round_time(game.start, game.moves_from) / net.products
+    return round_time(game.start, game.moves_from, stages=1) / net.products
 
 
 class _TokenGame:
