@@ -40,8 +40,8 @@ OF_READINGS = {
 _BREAKING = Machine(20, Exponential(3), 0, failures={"mtbf": 20_000, "repair": Exponential(600)})
 _HEAVY = Machine(0, Lognormal(5, cv=2), 1)
 _LONG_TURN = {"every": 1_000_003, "operation": Empirical([0, 4000])}
+_SELDOM_LONG = replace(_BENCH, products={"B": {"operation": Empirical([501, 503])}})
 _MIXED = Machine(0, Empirical([1, 3]), 1, products={"B": {"operation": Empirical([5, 7])}})
-
 
 
 def balanced_queue(places):
@@ -61,6 +61,13 @@ OF_FORMULAS = {
     "heavy tails": (Line([_HEAVY] * 2), 2 * 10**2),
     "long period": (Line([replace(_BENCH, periodic=[_LONG_TURN]), _BENCH]), 2 + 2000**2 / 1_000_003),
     "random mix": (Line([_MIXED] * 3, mix={"shares": {"A": 3, "B": 1}}), 3 + 12**2 * 3 / 16),
+    "rare product": (Line([_SELDOM_LONG] * 2, mix={"shares": {"A": 9999, "B": 1}}), 2 + 1000**2 * 1e-4 * 0.9999),
+    "mix and failures": (
+        Line([replace(_BREAKING, products={"B": {"processing": 30}})], mix={"shares": {"A": 1, "B": 1}}),
+        9 + 25 / 20_000 * 2 * 600**2 + (5 * (1 + 600 / 20_000)) ** 2,
+    ),
+    # Each worker keeps to one of the two machines, so the gaps are those of two renewal processes, merged.
+    "workers apart": (Line([Machine(0, Exponential(3), 1, count=2)], Carousel(2)), 9 / 4),
     "30 places": balanced_queue(30),
     "60 places": balanced_queue(60),
     "300 places": balanced_queue(300),

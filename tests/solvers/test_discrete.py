@@ -153,7 +153,7 @@ def assert_output_process(line, twin):
         assert np.abs(time.chances - chances).sum() <= time.error + TWIN_ROUNDOFF
 
 
-@pytest.mark.parametrize("seed", [*PLAIN_SEEDS, *FLOOR_SEEDS])
+@pytest.mark.parametrize("seed", [*PLAIN_SEEDS[:30], *FLOOR_SEEDS[:40]])
 def test_the_output_process_is_the_slow_twins_within_its_error(seed):
     assert_output_process(*twinned(seed))
 

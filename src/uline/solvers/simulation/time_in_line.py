@@ -17,6 +17,7 @@ from uline.solvers.simulation.record import Watcher
 from uline.solvers.simulation.run import Run
 from uline.solvers.simulation.sampled import sampled
 from uline.solvers.simulation.samples import Samples
+from uline.solvers.simulation.sublines import subline
 
 _LEAST_PASSAGES = 8  # a record makes at least so many times the pieces that the line holds, since the first are lost
 _FINEST_AIM = 5e-3  # of the chances: a little above what the samples support
@@ -47,7 +48,7 @@ class Passages(Watcher):
         self._inside = entries[count:] - exits[-1]  # as the clock is set back
         self.samples.offer(times[None])
         distances = times - self.centre
-        self.sums += len(times), distances.sum(), distances @ distances
+        self.sums += np.array([len(times), distances.sum(), distances @ distances])
         if count:
             long = distances[distances > self._held_up]
             self.jam_squares += long @ long, stretch.lanes.powers[:, :, 2].sum(), stretch.jams[..., 2].sum()
@@ -62,7 +63,7 @@ def _pieces_ahead(program: Program) -> int:
 
 def time_in_line(line: Line, request: Request) -> Distribution:
     """Of a line whose stock is bounded."""
-    run = watching.pilot(line, request, Passages)
+    run = watching.pilot(subline(line)[0], request, Passages)
     aim = max(watching.AIM_IN_TOLS * request.tol, _FINEST_AIM)
 
     def look() -> tuple[Distribution, float]:

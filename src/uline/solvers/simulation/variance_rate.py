@@ -30,6 +30,7 @@ from uline.solvers.simulation.linear_part import Draws, LinearPart
 from uline.solvers.simulation.parameters import GREATEST_GROWTH, OVERSHOOT, REPLICATES, STRETCHES
 from uline.solvers.simulation.population import Population, side_by_side
 from uline.solvers.simulation.run import Run
+from uline.solvers.simulation.sublines import subline
 
 _FLAT_TOPS = np.array([1, 2, 4, 8])  # m. The first only tests the second
 _LAGS = np.arange(2 * _FLAT_TOPS[-1])
@@ -52,9 +53,16 @@ class Rate(NamedTuple):
 
 
 def variance_rate(line: Line, request: Request) -> Rate:
-    """Where the line forgets too slowly for the budget, the error spans all that `LinearPart.most` allows."""
+    """Per product, with the products counted as they finish."""
     if line.is_deterministic:
         return Rate(0.0, 0.0)
+    one, ways = subline(line)
+    value, error = _simulated(one, request)
+    return Rate(value / ways**2, error / ways**2)
+
+
+def _simulated(line: Line, request: Request) -> Rate:
+    """Where the line forgets too slowly for the budget, the error spans all that `LinearPart.most` allows."""
     run = watching.pilot(line, request)
     program, linear, twins = run.program, LinearPart(run.program), 1 + (run.program.times.schedule.period > 1)
     layout = _lay_out(run, twins)
