@@ -15,8 +15,11 @@ from uline.model.laws.continuous import Continuous
 from uline.model.laws.own import own_table
 from uline.model.laws.pieces import Part, Pieces, quantiles
 from uline.model.laws.resolved import Resolved, tidied
-from uline.numerics.arrays import Array
+from uline.numerics.arrays import ROUNDOFF, Array
 from uline.numerics.quadrature import Rule
+
+_HEAVY = 300.0  # times mean + sd. Panels that end sooner, at a chance of 1e-19, lose under 1e-14 of the mean square
+_LOST_VARIANCE = 1e-13  # relative. Less may be the rounding of the rule
 
 
 class Branch(NamedTuple):
@@ -208,15 +211,35 @@ class Law:
         """A fine rule for E g(T), with positive weights.
 
         It is composite Gauss-Legendre on panels that follow the law and are cut at `breaks`. At the default order
-        it is right to rounding for any g that a polynomial of degree 10 or so matches between breaks.
+        it is right to rounding for any g that a polynomial of degree 10 or so matches between breaks. Along a heavy
+        tail that holds for a g that grows no faster than T².
         """
+        near, far = self._on_panels(breaks, order), self._far_node
+        return Rule(*map(np.concatenate, zip(near, far, strict=True))) if len(far.nodes) else near
+
+    def _on_panels(self, breaks: ArrayLike, order: int) -> Rule:
         atoms, parts = self.pieces
         nodes, weights = [atoms.nodes], [atoms.weights]
         for weight, shift, body in parts:
-            rule = body.quadrature(np.asarray(breaks, float) - shift, order)
+            rule = Continuous.quadrature(body, np.asarray(breaks, float) - shift, order)
             nodes.append(rule.nodes + shift)
             weights.append(rule.weights * weight)
         return Rule(np.concatenate(nodes), np.concatenate(weights))
+
+    @cached_property
+    def _far_node(self) -> Rule:
+        """A node with the variance that lies beyond the panels, if any does: 0.2% of a Pareto law's, at shape 2.2.
+
+        It is so far out that it adds nothing to the mass or to the mean.
+        """
+        ends = [shift + body.edges[-1] for _, shift, body in self.pieces.parts]
+        if max(ends, default=0.0) > _HEAVY * (self.mean + self.sd):
+            nodes, weights = self._on_panels((), 16)
+            missing = self.var - weights @ (nodes - self.mean) ** 2
+            if missing > _LOST_VARIANCE * self.var:
+                distance = max(*ends, missing / (ROUNDOFF * self.mean))
+                return Rule(np.array([self.mean + distance]), np.array([missing / distance**2]))
+        return Rule(np.empty(0), np.empty(0))
 
     def __setattr__(self, name: str, value: Any) -> None:
         """A user's own law may set its attributes until it has been tabulated."""
@@ -235,6 +258,8 @@ def is_own(law: Law) -> bool:
 
 class ContinuousLaw(Continuous, Law):
     """A law of a line file that has a density."""
+
+    quadrature = Law.quadrature
 
     def _take_apart(self) -> Pieces:
         return _whole(self)

@@ -19,8 +19,8 @@ from uline.numerics.distributions import Discrete, Distribution
 from uline.numerics.quadrature import Rule
 from uline.solvers.base import Figure, Laps, Request, Solution
 from uline.solvers.lowrank.lattice import panel_edges
-from uline.solvers.lowrank.offsets import ShiftedTime, ShiftedTour
-from uline.solvers.lowrank.parameters import FIGURES, LATTICE, OFFSETS
+from uline.solvers.lowrank.offsets import ShiftedTour
+from uline.solvers.lowrank.parameters import FIGURES, OFFSETS
 from uline.solvers.lowrank.slopes import PROCESSING, WALK, Gradient
 from uline.solvers.lowrank.waits import Wait
 
@@ -35,10 +35,12 @@ class LoneSurvival:
     walk: Law
 
     def __call__(self, times: Array) -> Array:
-        chances = []
+        (atoms, parts), chances = self.processing.pieces, []
         for time in times:
             walks, weights = self.walk.quadrature(panel_edges(self.processing) - time)
-            chances.append(weights @ ShiftedTime(self.processing, 0.0).sf_past_jumps(walks + time))
+            ends = walks + time
+            past_jumps = chance_above(atoms, ends * (1 + OFFSETS.past_jump))
+            chances.append(weights @ (past_jumps + sum(weight * body.sf(ends - at) for weight, at, body in parts)))
         return np.array(chances)
 
 
@@ -106,7 +108,7 @@ def _chance_of_tie(stations: Sequence[Station]) -> float:
 
 def _mean_square_wait(processing: Law, walk: Rule) -> float:
     """E max(I - R, 0)², from the partial moments of I beyond each walk. Times count from E I, against cancellation."""
-    times, weights = processing.quadrature(walk.nodes, LATTICE.panel_order)
+    times, weights = processing.quadrature(walk.nodes)
     order = np.argsort(times)
     times, weights = times[order] - processing.mean, weights[order]
     walks = walk.nodes - processing.mean
