@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from cases import agrees, case, cases
 from methods import SD, chain as embedded_solver, ctmc
+from plain_floor import small_lines
 from staffed import staffed_line
 
+from uline import solve
 from uline.errors import LimitError
 from uline.model import Carousel, Erlang, Exponential, Gamma, Line, Machine, Mixture, Separate, Sum, family
 from uline.model.machine import Failures, Periodic
@@ -18,13 +20,17 @@ from uline.runtime.threads import limited_to
 from uline.solvers.base import Figure, Request
 from uline.solvers.ctmc import chain
 from uline.solvers.ctmc.chain import Chain
-from uline.solvers.ctmc.markings import NetTables
 from uline.solvers.ctmc.phases import phases_of
 from uline.solvers.ctmc.size import expected_size
 
 TIGHT = Request(1e-10, figures=SD)
 CAROUSEL, ZONES = case("carousel-4-by-2")["line"], case("separate-4-wip-1")["line"]
 BARE = Machine(Exponential(5), Exponential(1), 0)
+BENCH = Machine(0, Exponential(1), 0)
+
+
+def tandem(count, machine, places):
+    return Line([machine] * count, Separate([[k + 1] for k in range(count)], wip=0, max_wip=places))
 
 
 def quick(line, work=0.1):
@@ -117,9 +123,27 @@ def test_a_full_hand_over_in_closed_form():
     assert answer.lead_time == pytest.approx(1.2 * pieces_inside, abs=answer.lead_time_error)
 
 
-def test_markings_that_no_order_of_steps_needs_are_left_out():
-    line = Line([Machine(0, Exponential(1), 0)] * 5, Separate([[1], [2], [3], [4], [5]], wip=0, max_wip=0))
-    assert Chain(line).size.markings < len(NetTables(line)._all_markings()[0]) / 2
+def test_a_cyclic_queue_of_ten_stations_and_ten_workers():
+    """Each of the C(19, 9) ways to queue is equally likely, and c = (K + J - 1) / J."""
+    line = Line([BENCH] * 10, Carousel(10))
+    result = solve(line)
+    assert (result.method, result.counts["states"], expected_size(line).states) == ("ctmc", 92_378, 92_378)
+    assert abs(result.cycle_time - 1.9) <= result.error <= 1.9e-10
+
+
+def test_only_the_states_that_take_time_are_stored_and_the_ends_of_rounds():
+    """Those of benches in tandem without stock are counted by every other Fibonacci number."""
+    stored = Chain(tandem(8, BENCH, 0))
+    assert (stored.size.states, stored.blocks.offsets[-1] - stored.cut) == (987, 987)
+    assert stored.cut < 987
+
+
+def test_cascades_of_mixtures_do_not_multiply_their_links():
+    sometimes = Mixture([0, Exponential(1), Exponential(3)], [1, 1, 1])
+    line = Line([Machine(sometimes, sometimes, sometimes)] * 4, Carousel(2))
+    size = Chain(line).size
+    assert size.links < 10 * size.states
+    assert ctmc.solve(line, TIGHT).shortfall is None
 
 
 @pytest.mark.parametrize("factor", [1e-9, 1e11])
@@ -175,10 +199,32 @@ def test_long_and_stiff_times():
         assert answer.cycle_time == pytest.approx(truth, abs=answer.error + 1e-13)
 
 
-def test_states_are_counted_exactly_for_a_carousel():
-    for staffing in (None, Carousel(3), Carousel(2, [1, 2])):
-        line = replace(CAROUSEL, staffing=staffing)
-        assert expected_size(line)[:5] == Chain(line).size[:5]
+@pytest.mark.parametrize(
+    "line",
+    [
+        *(replace(CAROUSEL, staffing=staffing) for staffing in (None, Carousel(3), Carousel(2, [1, 2]))),
+        Line([BENCH, BARE, Machine(Erlang(2, 1), 0, Erlang(3, 1))], Carousel(4)),
+        tandem(5, BENCH, 2),
+        tandem(4, Machine(Erlang(2, 3), 0, 0), 1),
+        tandem(3, Machine(Exponential(3), Erlang(2, 1), Exponential(1), count=2), 0),
+    ],
+)
+def test_states_are_counted_exactly_for_a_carousel_and_for_a_tandem(line):
+    expected, found = expected_size(line), Chain(line).size
+    assert expected.states == pytest.approx(found.states, rel=1e-14)
+    assert found.bytes == pytest.approx(expected.bytes, rel=0.5)
+
+
+def test_the_count_of_states_is_near_for_other_zones():
+    lines = [line for line in small_lines(range(60), 5000) if len(line.zones) > 1]
+    ratios = [expected_size(line).states / Chain(line).size.states for line in lines]
+    assert len(lines) > 20 and min(ratios) > 0.5 and np.median(ratios) == pytest.approx(1, abs=0.2)
+
+
+def test_zones_in_a_ring_share_one_stock():
+    """The product of the leads' ranges is 8⁶, but there are only C(13, 6) ways to share the stock."""
+    line = Line([BENCH] * 8, Separate([[1, 8], *([k] for k in range(2, 8))], wip=1))
+    assert expected_size(line).states == pytest.approx(Chain(line).size.states, rel=0.5)
 
 
 def test_the_size_follows_each_piece_of_a_period():
@@ -186,7 +232,7 @@ def test_the_size_follows_each_piece_of_a_period():
     machine = Machine(Exponential(5), Exponential(1), Exponential(1), products={"B": {"processing": Erlang(9, 5)}})
     line = Line([machine] * 4, mix=Mix([{"product": "A", "count": 12}, {"product": "B", "count": 12}]))
     assert expected_size(line).states == pytest.approx(Chain(line).size.states, rel=0.1)
-    assert expected_size(line)[2:5] == Chain(line).size[2:5]
+    assert expected_size(line).steps == Chain(line).size.steps
 
 
 @pytest.mark.parametrize(

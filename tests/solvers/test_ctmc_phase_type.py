@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 from methods import SD, ctmc
 
-from uline.model import Carousel, Erlang, Exponential, Gamma, Line, Machine, Mixture, Sum
+from uline.model import Carousel, Erlang, Exponential, Gamma, Line, Machine, Mixture, PhaseType, Sum
 from uline.model.laws import Constant, Interrupted, Law
 from uline.model.laws.phase_type import PhaseTypeForm, phase_type_form
 from uline.model.machine import Failures
-from uline.solvers.base import Request
+from uline.model.mix import Mix
+from uline.solvers.base import Figure, Request
 from uline.solvers.ctmc import chain
+from uline.solvers.ctmc.phases import General, phases_of
 
 TIGHT = Request(1e-10, figures=SD)
 BROKEN = Interrupted(Erlang(3, 40), 28_800, Erlang(2, 600))
@@ -123,3 +125,40 @@ def test_slices_and_units_change_nothing(monkeypatch):
         )
     monkeypatch.setattr(chain, "_STATES_AT_A_TIME", 50)
     assert ctmc.solve(FAILING, TIGHT) == whole
+
+
+@pytest.mark.parametrize("key", ["processing", "operation", "walk", "after", "changeover", "repair"])
+@pytest.mark.parametrize("has_cycles", [False, True])
+def test_a_phase_type_law_in_any_time_equals_its_mixture(key, has_cycles):
+    """With cycles, its exponential branch is a ring of two phases, which is left at one rate from both."""
+    mixture = Mixture([0, Exponential(4), Erlang(2, 2)], [2, 3, 5])
+    ring = 3.0 * has_cycles
+    generator = [[-1, 0, 0, 1], [0, -0.25 - ring, ring, 0], [0, ring, -0.25 - ring, 0], [0, 0, 0, -1]]
+    given = PhaseType([0.5, 0.1, 0.2, 0], generator)
+
+    def figures(law):
+        times = {"processing": Exponential(3), "operation": Exponential(1), "walk": 0}
+        times |= {"failures": Failures(9, law)} if key == "repair" else {key: law}
+        machines = [Machine(**times), Machine(0, Exponential(2), 0)]
+        line = Line(machines, Carousel(2), mix=Mix(["A", "B"]) if key == "changeover" else None)
+        answer, slopes = ctmc.sensitivity(line, Request(1e-10, figures={Figure.WAITS}))
+        output = ctmc.correlations(line, 2, TIGHT)
+        of_slopes = [*slopes.processing, *slopes.operation, *slopes.walk]
+        tails = [wait.sf(time) for wait in answer.waits for time in (0, 3, 100)]
+        return [
+            answer.cycle_time,
+            *answer.mean_waits,
+            *of_slopes,
+            *tails,
+            output.variance_rate,
+            *output.autocovariances,
+        ]
+
+    assert isinstance(phases_of(given), General) == has_cycles
+    assert figures(given) == pytest.approx(figures(mixture), rel=1e-8, abs=1e-40)
+
+
+def test_the_fraction_is_that_of_rational_arithmetic():
+    pytest.importorskip("flint")
+    assert ctmc.fraction(Line([Machine(0, Exponential(1), 0)] * 4, Carousel(3))) == 2
+    assert ctmc.provides[Figure.FRACTION] == "exact"

@@ -32,6 +32,7 @@ class TokenNet(NamedTuple):
     machines: tuple[int | None, ...]  # for each transition, that of its event; None at a synchronised line's meeting
     places: tuple[Place, ...]  # the operations in the order of the events, then the arcs
     products: int
+    factors: tuple[float, ...] = ()  # for each transition, the time factor of its event's worker
 
     def unrolled(self, copies: int) -> "TokenNet":
         """The net whose round is so many rounds of this one, each with transitions of its own."""
@@ -41,7 +42,7 @@ class TokenNet(NamedTuple):
                 tokens, receiver = divmod(copy + place.tokens, copies)
                 source, target = copy * size + place.source, receiver * size + place.target
                 places.append(place._replace(source=source, target=target, tokens=tokens))
-        return TokenNet(self.machines * copies, tuple(places), self.products * copies)
+        return TokenNet(self.machines * copies, tuple(places), self.products * copies, self.factors * copies)
 
 
 def token_net(line: Line) -> TokenNet:
@@ -63,5 +64,6 @@ def token_net(line: Line) -> TokenNet:
     for arc in graph.arcs:
         source, target = transition(arc.source, not arc.is_from_start), transition(arc.target, False)
         places.append(Place(source, target, arc.lag, arc.time, arc.kind))
-    machines = (*(event.machine for event in operations for _ in ("start", "end")), *(each.machine for each in moments))
-    return TokenNet(machines, tuple(places), graph.products)
+    events = (*(event for event in operations for _ in ("start", "end")), *moments)
+    factors = tuple(line.factors[event.worker or 0] for event in events)  # workers without a number are all equal
+    return TokenNet(tuple(event.machine for event in events), tuple(places), graph.products, factors)

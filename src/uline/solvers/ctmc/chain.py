@@ -1,11 +1,10 @@
 """The chain from one finished round to the next, as a linear map that is never stored.
 
-Between two takings of step 0 the line cannot come back to a marking, so one pass over their blocks follows a whole
-round. The states in which step 0 is due are the *cut*: they alone are the unknowns.
+Between two takings of step 0 the line cannot come back to a block, so one pass over the blocks follows a whole round.
+The states in which step 0 is due are the *cut*: they alone are the unknowns.
 """
 
-import math
-from itertools import pairwise, product
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,15 +12,15 @@ import numpy as np
 from uline.errors import LimitError
 from uline.model import Line
 from uline.numerics.arrays import Array
-from uline.runtime import memory
+from uline.runtime import memory, progress
 from uline.solvers.ctmc import kernels, resolvent, schur
-from uline.solvers.ctmc.markings import NONE, NetTables, Table
-from uline.solvers.ctmc.phases import Countdown
-from uline.solvers.ctmc.size import BYTES_TO_RESOLVE, MOST_STATES, REMEMBERED_LAPS, Size, beyond_memory, width_of
+from uline.solvers.ctmc.blocks import IS_WATCHED, Blocks, first_row, in_order, search
+from uline.solvers.ctmc.size import MOST_STATES, Size, beyond_memory, width_of
+from uline.solvers.ctmc.tables import NetTables
 
 _STATES_AT_A_TIME = 2**24  # between two returns to Python, where Ctrl-C is heard
 _EPSILON = float(np.finfo(float).eps)
-_OTHER_TERMS = 8  # roundings in a state beside those of its sum: the rates themselves, the reward, the division
+_OTHER_TERMS = 8  # roundings in a state beside those of its sum: the rates and chances, the reward, the division
 
 
 class Image(NamedTuple):
@@ -36,69 +35,71 @@ class Image(NamedTuple):
 
 
 class Chain:
-    """The states of a closed line, counted before any is allocated.
+    """The states of a closed line, with the cut last.
 
     Attributes
     ----------
+    inner
+        The number of blocks before the cut.
     cut
-        The numbers of the states in which a round ends.
+        The number of states in it.
+    counts
+        [block before the cut, step]: how often it has been taken more than step 0.
+    takings, draws
+        Bounds on how often a round takes each step, and on the tokens that it finds or puts in each place.
     longest_path
         A bound on the mean number of states that a round passes through, from any state.
     rounding
         A bound on the relative error from the positive averages along a round's path. An average has a term for each
-        token or each outcome of a step, and rounding adds a unit in the last place for each. Where phases are general,
-        only the instant states take such averages.
-    pieces
-        [marking]: the pieces in a line of zones, from the start of their first operation to the end of their last.
+        token and each link, and rounding adds a unit in the last place for each. Where phases are general, only the
+        instant states take such averages.
     """
 
     def __init__(self, line: Line) -> None:
-        self.net = net = NetTables(line)
-        counts, self.tokens, successors = net.markings()
-        with np.errstate(over="ignore"):
-            volumes = np.rint(np.exp2(self.tokens @ np.log2(net.sizes)))
-        width = width_of(net.phases) / net.products
-        self.size = Size(len(line), float(volumes.sum()), len(volumes), len(net.sizes), net.steps, width)
-        if self.size.states > MOST_STATES:
+        self.line, self.tables = line, NetTables(line)
+        self.net = net = self.tables.net
+        self._width = width_of(self.tables.phases) / self.tables.products
+        found, _ = search(net, first_row(net)[None], self._vet)
+        self.blocks, self.inner, most_links = in_order(net, found)
+        del found
+
+        rows, offsets, first_axes, axes, first_links, links, weights = self.blocks
+        self.cut = int(offsets[-1] - offsets[self.inner])
+        states, cascades = int(np.diff(offsets) @ (np.diff(first_axes) > 0)), int(axes[:, IS_WATCHED].sum())
+        self.size = self._size(self.blocks, len(rows), len(rows))._replace(
+            states=states, cascades=cascades, cut=self.cut
+        )
+        if not memory.fits(self.size.bytes - sum(table.nbytes for table in self.blocks)):
             raise LimitError(beyond_memory(self.size) + ".")
 
-        outcomes = _outcomes(net)
-        shares = np.ones(net.steps)  # of a block's states, in which a step that its marking allows is due
-        np.divide.at(shares, net.targets, net.sizes)
-        due = np.rint(volumes @ (successors != NONE) * shares)
-        most_links = (due * np.diff(outcomes[0])).astype(np.int64)
-        for_passes = 17 * self.size.states + 16 * most_links.sum() + (BYTES_TO_RESOLVE * volumes.max() if width else 0)
-        if not memory.fits(for_passes + 32 * (REMEMBERED_LAPS + 4) * due[0]):
-            raise LimitError(beyond_memory(self.size) + ".")
+        self._cut_links = links[first_links[self.inner] :], weights[first_links[self.inner] :]
+        self._factors = schur.factors(self.tables.phases) if self._width else None
+        self._countdowns = None if self._width else self._count_down()
+        marks = np.searchsorted(offsets, np.arange(0, offsets[self.inner], _STATES_AT_A_TIME))
+        self.ranges = list(pairwise(sorted({*marks.tolist(), self.inner})))
+        self.counts = rows[: self.inner, : self.tables.steps]
+        self._bound_a_round(most_links)
 
-        self.offsets = np.r_[0, np.cumsum(volumes)].astype(np.int64)
-        self.instant = np.zeros(self.offsets[-1], bool)
-        _, links, self._exit_weights = self._link(successors, outcomes, np.arange(1), most_links[0])
-        self._fan = len(links) // int(due[0])
-        self.cut, self._entries = links[:: self._fan, 0].astype(np.intp), links[:, 1].astype(np.intp)
-        within = self._link(successors, outcomes, np.arange(1, net.steps), most_links[1:].sum())
-        self._blocks = kernels.Blocks(self.tokens, net.sizes, self.offsets, self.instant, *within)
-        self._factors = schur.factors(net.phases) if width else None
-        self._countdowns = None if width else _countdowns(net)
-        marks = np.searchsorted(self.offsets, np.arange(0, self.offsets[-1], _STATES_AT_A_TIME))
-        self._ranges = list(pairwise(sorted({*marks.tolist(), len(volumes)})))
-        self.pieces = line.pieces_inside + counts[:, net.entries].sum(axis=1) - counts[:, net.exits].sum(axis=1)
-        self._causes = 4 if line.ceilings else 3
+    def _bound_a_round(self, most_links: int) -> None:
+        """Set the bounds on its length and its rounding. No state has more links than `most_links`."""
+        net, counts = self.net, self.blocks.rows[:, : self.tables.steps]
+        least, most = counts.min(axis=0).astype(np.int64), counts.max(axis=0).astype(np.int64)
+        self.takings = most - least + 1
+        self.draws = net.lags + most[net.sources] - least[net.targets] + 1
+        instants = 1 + int(self.takings[net.branches].sum())
+        self.longest_path = instants + float(self.draws @ self.tables.of_each_time(lambda phases: phases.jumps))
 
-        takings = np.ptp(counts, axis=0) + 1
-        draws = self.tokens.max(axis=0) + takings[net.sources]
-        self.longest_path = float(takings.sum() + draws @ [phases.jumps for phases in net.phases])
-        most_axes, most_outcomes = math.log2(len(self.instant)), int(np.diff(outcomes[0]).max())
+        most_axes = int(np.diff(self.blocks.first_axes).max())
         if self._factors:
-            most_moves = most_axes * int(np.diff(self._factors[0].moves.starts).max())
-            self._drift_rounding = _EPSILON * (most_moves + _OTHER_TERMS)
-            self.rounding = _EPSILON * (most_outcomes + _OTHER_TERMS) * float(takings.sum())
+            most_moves = most_axes * int(np.diff(self.tables.moves.starts).max())
+            self._drift_rounding = _EPSILON * (most_moves + most_links + _OTHER_TERMS)
+            self.rounding = _EPSILON * (most_links + _OTHER_TERMS) * instants
         else:
-            self.rounding = _EPSILON * (most_axes + most_outcomes + _OTHER_TERMS) * self.longest_path
+            self.rounding = _EPSILON * (most_axes + most_links + _OTHER_TERMS) * self.longest_path
 
     def scratch(self) -> Array:
         """Room for one number per state."""
-        return np.zeros(len(self.instant))
+        return np.zeros(self.blocks.offsets[-1])
 
     def backward(self, after: Array, reward: float, values: Array, carry: float = 0.0) -> Image:
         """P `after`, plus `reward` times the mean length of the next round, for each state of the cut.
@@ -108,69 +109,70 @@ class Chain:
 
         The solves' error in `values` is the mean sum of their defects along the rest of the round.
         """
-        values[self.cut] = after
+        values[-self.cut :] = after
         defect = 0.0
-        for first, stop in reversed(self._ranges):
+        for first, stop in reversed(self.ranges):
             if self._factors:
-                system = self._blocks, self._factors[0], self._drift_rounding
+                system = self.blocks, self._factors[0], self._drift_rounding
                 defect = max(defect, resolvent.backward(*system, first, stop, reward, carry, values))
             else:
-                kernels.backward(self._blocks, self._countdowns, first, stop, reward, carry, values)
-        reached = values[self._entries]
-        if self._fan > 1:
-            reached = (reached * self._exit_weights).reshape(-1, self._fan).sum(axis=1)
-        return Image(reached, self.longest_path * defect)
+                kernels.backward(self.blocks, self._countdowns, first, stop, reward, carry, values)
+        return Image(kernels.pull_cut(*self._cut_links, values, self.cut), self.longest_path * defect)
 
     def forward(self, before: Array, flows: Array) -> Array:
-        """The law on the cut a round after `before`. `flows` is left with the time spent in states that take any."""
+        """The law on the cut a round after `before`. `flows` is left with the time spent in each state."""
         flows.fill(0)
-        np.add.at(flows, self._entries, np.repeat(before, self._fan) * self._exit_weights)
-        for first, stop in self._ranges:
+        kernels.push_cut(*self._cut_links, before, flows)
+        return self.finish(flows)
+
+    def finish(self, flows: Array) -> Array:
+        """As `forward`, for a mass that begins within the round, in the states where `flows` has it."""
+        for first, stop in self.ranges:
             if self._factors:
-                resolvent.forward(self._blocks, self._factors[1], first, stop, flows)
+                resolvent.forward(self.blocks, self._factors[1], first, stop, flows)
             else:
-                kernels.forward(self._blocks, self._countdowns, first, stop, flows)
-        return flows[self.cut]
+                kernels.forward(self.blocks, self._countdowns, first, stop, flows)
+        reached = flows[-self.cut :].copy()
+        flows[-self.cut :] = 0
+        return reached
+
+    def by_block(self, times: Array) -> Array:
+        """[block before the cut]: the sum over its states."""
+        return np.add.reduceat(times[: -self.cut], self.blocks.offsets[: self.inner])
+
+    def by_state(self, values: Array) -> Array:
+        """[state]: the value of its block, and 0 on the cut."""
+        volumes = np.diff(self.blocks.offsets[: self.inner + 1])
+        return np.repeat(np.append(values, 0.0), np.append(volumes, self.cut))
+
+    @property
+    def pieces(self) -> Array:
+        """[block]: the pieces in a line of zones, from the start of their first operation to the end of their last."""
+        entered, left = (self.counts[:, steps].sum(axis=1) for steps in (self.tables.entries, self.tables.exits))
+        return self.line.pieces_inside + entered - left
 
     def waits(self, times: Array) -> Array:
         """[machine, cause]: the waits in a round, given the time spent in each state."""
-        waits = np.zeros((self.size.machines, self._causes))
-        for first, stop in self._ranges:
-            tokens, offsets = self.tokens[first:stop], self.offsets[first : stop + 1]
-            kernels.add_waits(tokens, self.net.sizes, offsets, self.net.waiting, times, waits)
+        waits, stands = np.zeros((len(self.line), 4 if self.line.ceilings else 3)), np.array(self.tables.stands)
+        for first, stop in self.ranges:
+            kernels.add_waits(self.net, self.blocks, first, stop, stands, times, waits)
         return waits
 
-    def _link(
-        self, successors: Table, outcomes: tuple[Table, Table, Array], steps: Table, most: int
-    ) -> tuple[Table, kernels.Numbers, Array]:
-        net = self.net
-        firsts, links, weights = np.empty_like(self.offsets), np.empty((most, 2), np.int32), np.empty(most)
-        layout = self.tokens, net.sizes, np.column_stack([net.sources, net.targets]), self.offsets, successors
-        kernels.link(*layout, *outcomes, steps, self.instant, firsts, links, weights)
-        return firsts, links[: firsts[-1]], weights[: firsts[-1]]
+    def _size(self, blocks: Blocks, found: int, searched: int) -> Size:
+        """Of the part found so far. Instant states count as states here, and every axis as a cascade."""
+        states, links, axes = blocks.offsets[found], blocks.first_links[searched], blocks.first_axes[searched]
+        return Size(len(self.line), int(states), found, int(links), int(axes), 0, self.tables.steps, self._width)
 
+    def _vet(self, blocks: Blocks, found: int, searched: int) -> None:
+        """Give up as soon as the part that has been found does not fit."""
+        progress.report("listing states")
+        size = self._size(blocks, found, searched)
+        if max(size.states, size.links) > MOST_STATES or not memory.fits(size.bytes):
+            raise LimitError(beyond_memory(size, "at least") + ".")
 
-def _outcomes(net: NetTables) -> tuple[Table, Table, Array]:
-    """Where each step's outcomes begin; for each, two places with their new tokens' phases; and its chance.
-
-    No step starts more than two times: a walk and a processing.
-    """
-    started: list[list[list[tuple[int, int, float]]]] = [[] for _ in range(net.steps)]
-    for place, (source, phases) in enumerate(zip(net.sources, net.phases, strict=True)):
-        if phases.size > 1:
-            started[source].append([(place, phase, chance) for phase, chance in phases.starts])
-    pairs = [list(product(*times, *[[(0, 0, 1.0)]] * (2 - len(times)))) for times in started]
-    table = np.array([(*one[:2], *other[:2]) for step in pairs for one, other in step])
-    chances = np.array([one[2] * other[2] for step in pairs for one, other in step])
-    return np.cumsum([0, *map(len, pairs)]), table, chances
-
-
-def _countdowns(net: NetTables) -> kernels.Countdowns:
-    firsts = np.cumsum(net.sizes) - net.sizes
-    rates, drops = np.zeros(net.sizes.sum()), np.ones(net.sizes.sum(), np.int64)
-    for phases, start in zip(net.phases, firsts.tolist(), strict=True):
-        assert isinstance(phases, Countdown), "general phases go to `resolvent`"
-        for first, length, rate, then in phases.runs:
-            rates[start + first : start + first + length] = rate
-            drops[start + first] = first - then
-    return kernels.Countdowns(firsts, rates, drops)
+    def _count_down(self) -> kernels.Countdowns:
+        """Every phase but 0 has just one move."""
+        starts, shifts, _ = self.tables.moves
+        drops = np.zeros(len(self.net.leaving), np.int64)
+        drops[np.diff(starts) > 0] = -shifts
+        return kernels.Countdowns(self.net.sizes, self.net.firsts, self.net.leaving, drops)

@@ -5,16 +5,24 @@ from typing import NamedTuple
 
 from uline.solvers.ctmc.size import Size
 
-_LAPS_TO_BUILD = 6  # listing the markings and links, and summing the waits, pass over the states about so often
+_LAPS_TO_BUILD = 4  # listing and sorting the links, and summing the waits, take about as long as so many passes
 _MOST_DIGITS = 14  # that rounding leaves
-_CELLS_A_TRIPLE = 0.2  # of steps, in finding the token distances
+_CELLS_A_CASCADE = 25  # beside those of the steps: finding its block, which is seldom in the cache, and its links
+
+# The further figures, as multiples of the `Timings`. They were measured on the lines of benchmarks/ctmc.py.
+_LAPS_OF_SLOPES = 5  # the relative values of all states, and a pass along each axis
+_SEARCHES_FOR_ZEROS = 1.3  # a cascade is followed as in the search, and then its delays are traced
+_LAPS_A_VISIT = 25  # the calls from Python
+_LINKS_A_MOVE = 40  # sorting a move into a sparse matrix, and pruning and splitting that
+_LAPS_A_JUMP = 0.3  # the calls from Python
+_LINKS_A_TRIPLE = 0.3  # of steps
 
 # Where some time has general phases. These are multiples of the `Timings`, so that they follow a refit. They were
 # measured on lines of 2 to 6 machines with failures, beside lines without.
 _STATES_TO_RESOLVE = 2.5  # for a state in a pass, on top of its own: the copies, the division and the defect
 _STATES_A_WIDTH = 0.9  # and for each unit of `Size.width`: the changes of basis and the substitution
-_CELLS_A_BLOCK = 200  # setting up the block of a marking
-_LAPS_TO_FACTOR = 170  # the calls from Python that turn the times' Schur forms into tables
+_STATES_A_BLOCK = 120  # setting up a block
+_LAPS_TO_FACTOR = 70  # the calls from Python that turn the times' Schur forms into tables
 
 
 class Timings(NamedTuple):
@@ -22,8 +30,10 @@ class Timings(NamedTuple):
 
     lap: float = 60e-6  # a pass, however few its states: the calls from Python
     state: float = 8e-9  # in a pass
-    cell: float = 5e-9  # one place of one marking, in a pass
-    step: float = 1.5e-4  # building its part of the net
+    link: float = 3e-9  # in a pass
+    cut: float = 3e-8  # accelerating one of its states, after a pass
+    cell: float = 2.5e-8  # one step of the net, in following one cascade
+    step: float = 1e-4  # building its part of the net
 
 
 class Forecast(NamedTuple):
@@ -40,16 +50,42 @@ FORECAST = Forecast()
 
 def work_per_lap(size: Size) -> float:
     """Of one pass through all states."""
-    work = TIMINGS.lap + TIMINGS.state * size.states + TIMINGS.cell * size.markings * size.places
+    work = TIMINGS.lap + TIMINGS.state * size.states + TIMINGS.link * size.links + TIMINGS.cut * size.cut
     if size.width:
-        per_state = TIMINGS.state * (_STATES_TO_RESOLVE + _STATES_A_WIDTH * size.width)
-        work += per_state * size.states + TIMINGS.cell * _CELLS_A_BLOCK * size.markings
+        per_state = _STATES_TO_RESOLVE + _STATES_A_WIDTH * size.width
+        work += TIMINGS.state * (per_state * size.states + _STATES_A_BLOCK * size.blocks)
     return work
+
+
+def work_of_cascades(steps: int, count: float) -> float:
+    """Of following so many, or of projecting so many blocks, on a net of so many steps."""
+    return TIMINGS.cell * (_CELLS_A_CASCADE + steps) * count
+
+
+def work_of_slopes(size: Size, with_zeros: bool) -> float:
+    """After the two iterations. The slopes of times that are 0 follow every cascade again."""
+    laps = _LAPS_OF_SLOPES * work_per_lap(size._replace(width=0))
+    return laps + (_SEARCHES_FOR_ZEROS * work_of_cascades(size.steps, size.cascades) if with_zeros else 0.0)
+
+
+def work_of_visit(states: float, moves: float) -> float:
+    """Of listing the chain of one visit's wait, without its cascades."""
+    return TIMINGS.lap * _LAPS_A_VISIT + TIMINGS.state * states + TIMINGS.link * _LINKS_A_MOVE * moves
+
+
+def work_of_jump(moves: float) -> float:
+    """Of one term in the uniformization of a wait."""
+    return TIMINGS.lap * _LAPS_A_JUMP + TIMINGS.link * moves
+
+
+def work_of_distances(steps: int) -> float:
+    """Of the token distances between all steps."""
+    return TIMINGS.link * _LINKS_A_TRIPLE * steps**3
 
 
 def work_to_build(size: Size) -> float:
     """Before the first pass and after the last."""
-    net = TIMINGS.step * size.steps + TIMINGS.cell * _CELLS_A_TRIPLE * size.steps**3
+    net = TIMINGS.step * size.steps + work_of_cascades(size.steps, size.cascades)
     factors = TIMINGS.lap * _LAPS_TO_FACTOR if size.width else 0.0
     return net + factors + _LAPS_TO_BUILD * work_per_lap(size._replace(width=0))
 

@@ -1,8 +1,4 @@
-"""The loops over the states of the chain.
-
-The states of one marking form a *block*: a tensor with an axis for each token's phase, the first token of the
-first place outermost. A state in which a step is due takes no time; it is flagged `instant`, and *links* lead from it
-to a later block.
+"""The loops over the states of the chain. `cascades` has the terms.
 
 `backward` and `forward` are for phases that count down, so that within a block time leads to lower numbers.
 Those for general phases are in `resolvent`.
@@ -11,183 +7,179 @@ Those for general phases are in `resolvent`.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from uline.numerics.arrays import Array
 from uline.runtime.jit import kernel, routine
-from uline.solvers.ctmc.markings import FOR_MACHINE, FOR_PIECE, NONE, Table
+from uline.solvers.ctmc.blocks import IS_WATCHED, PLACE, Blocks
+from uline.solvers.ctmc.cascades import held
+from uline.solvers.ctmc.tables import FOR_MACHINE, FOR_PIECE, NONE, Net, Numbers, Table
 
-Flags = NDArray[np.bool_]
-Numbers = NDArray[np.int32]
-
-MOST_AXES = 32
+MOST_AXES = 32  # that have more than one entry
 TILE = 256  # the innermost axes, up to 4 and up to this many states, are swept from a table
 
 _FUSED = {"contract"}
 
 
-class Blocks(NamedTuple):
-    """The states, and the links between them."""
-
-    tokens: Table  # [block, place]
-    sizes: Table  # [place]: its phases, with 0
-    offsets: Table  # [block]: its first state
-    instant: Flags  # [state]
-    first_links: Table  # [block]
-    links: Numbers  # [link]: from, to
-    weights: Array  # [link]: its chance
-
-
 class Countdowns(NamedTuple):
-    """The phases of all places."""
+    """The phases of all times, as in `Net`."""
 
-    firsts: Table  # [place]: where its phases begin in the next two
-    rates: Array
-    drops: Table  # by how much the phase's number falls when it ends
+    sizes: Table
+    firsts: Table
+    leaving: Array
+    drops: Table  # [phase]: by how much its number falls when it ends
 
 
-@kernel
-def link(
-    tokens: Table,
-    sizes: Table,
-    ends: Table,
-    offsets: Table,
-    successors: Table,
-    first_outcomes: Table,
-    outcomes: Table,
-    chances: Array,
-    steps: Table,
-    instant: Flags,
-    first_links: Table,
-    links: Numbers,
-    weights: Array,
-) -> None:
-    """List the links (from, to) of `steps`, block by block, with their chances. The first step due is the one taken.
+class Layout(NamedTuple):
+    """A block as a tile and outer axes. A move that leaves the block has a distance and a rate of 0 here."""
 
-    `ends` [place] is its source and target. A step's `outcomes` give two places and the phases in which their
-    new tokens start. A place's tokens are the digits of one number, so that losing a first token that is done
-    leaves it as it is, and gaining a token multiplies it by the place's size and adds the phase.
-    """
-    places, count = len(sizes), 0
-    strides = np.empty(places, np.int64)  # in the next block
-    axes = np.empty((MOST_AXES, 4), np.int64)  # range, stride here, stride there, digit
-    for block in range(len(tokens)):
-        first_links[block] = count
-        for step in steps:
-            after = successors[block, step]
-            if after == NONE:
-                continue
-            used, here, there, total = 0, 1, 1, 1
-            for p in range(places - 1, -1, -1):
-                strides[p] = there
-                if sizes[p] > 1:
-                    extent = sizes[p] ** tokens[block, p]
-                    free = extent // sizes[p] if ends[p, 1] == step else extent
-                    if free > 1:
-                        axes[used, 0], axes[used, 1], axes[used, 3] = free, here, 0
-                        axes[used, 2] = there * sizes[p] if ends[p, 0] == step else there
-                        used, total = used + 1, total * free
-                    here, there = here * extent, there * sizes[p] ** tokens[after, p]
-            old, new = offsets[block], offsets[after]
-            for _ in range(total):
-                if not instant[old]:
-                    instant[old] = True
-                    for o in range(first_outcomes[step], first_outcomes[step + 1]):
-                        start = strides[outcomes[o, 0]] * outcomes[o, 1] + strides[outcomes[o, 2]] * outcomes[o, 3]
-                        links[count, 0], links[count, 1], weights[count] = old, new + start, chances[o]
-                        count += 1
-                for a in range(used):
-                    old, new, axes[a, 3] = old + axes[a, 1], new + axes[a, 2], axes[a, 3] + 1
-                    if axes[a, 3] < axes[a, 0]:
-                        break
-                    old, new, axes[a, 3] = old - axes[a, 0] * axes[a, 1], new - axes[a, 0] * axes[a, 2], 0
-    first_links[len(tokens)] = count
+    near: Table  # [state of the tile, inner axis]: how far the next phase is
+    near_rates: Array  # the same for its rate; and last, the rate at which any phase of the tile's axes ends
+    outer: Table  # [outer axis]: its extent, its stride, and where its phases begin
+    digits: Table  # [outer axis]
 
 
 @routine
 def pull_links(blocks: Blocks, block: int, values: Array) -> None:
-    """v(s) = Σ chance v(next), for the block's instant states."""
+    """Add Σ weight v(next) over its links to each of the block's states."""
     links, weights = blocks.links, blocks.weights
-    total, previous = 0.0, NONE
-    for n in range(blocks.first_links[block], blocks.first_links[block + 1]):
-        total = (total if links[n, 0] == previous else 0.0) + weights[n] * values[np.uint64(links[n, 1])]
-        previous = links[n, 0]
-        values[np.uint64(previous)] = total
+    for n in range(np.uint64(blocks.first_links[block]), np.uint64(blocks.first_links[block + 1])):
+        values[np.uint64(links[n, 0])] += weights[n] * values[np.uint64(links[n, 1])]
 
 
 @routine
 def push_links(blocks: Blocks, block: int, flows: Array) -> None:
     """The transpose of `pull_links`."""
     links, weights = blocks.links, blocks.weights
-    for n in range(blocks.first_links[block], blocks.first_links[block + 1]):
+    for n in range(np.uint64(blocks.first_links[block]), np.uint64(blocks.first_links[block + 1])):
         flows[np.uint64(links[n, 1])] += weights[n] * flows[np.uint64(links[n, 0])]
 
 
-@kernel
-def _lay_out(
-    tokens: Table, sizes: Table, firsts: Table, rates: Array, drops: Table, axes: Table, near: Table, near_rates: Array
-) -> tuple[int, int]:
-    """Split a block into a tile and outer axes. Returns the tile's size and the number of outer axes.
+@routine
+def is_instant(blocks: Blocks, block: int) -> bool:
+    """Whether the block takes no time."""
+    return blocks.first_axes[block] == blocks.first_axes[block + 1]
 
-    For each state of the tile, `near` gets how far each inner axis' next phase is, and `near_rates` the rates and
-    their sum. For each outer axis, innermost first, `axes` gets its size, its stride and where its phases start.
-    """
+
+@routine
+def pull_instant(blocks: Blocks, block: int, values: Array) -> None:
+    """v(s) = Σ chance v(next), for a block that takes no time."""
+    for s in range(np.uint64(blocks.offsets[block]), np.uint64(blocks.offsets[block + 1])):
+        values[s] = 0.0
+    pull_links(blocks, block, values)
+
+
+@routine
+def push_instant(blocks: Blocks, block: int, flows: Array) -> None:
+    """The transpose of `pull_instant`. It leaves the time spent in each state, which is 0."""
+    push_links(blocks, block, flows)
+    for s in range(np.uint64(blocks.offsets[block]), np.uint64(blocks.offsets[block + 1])):
+        flows[s] = 0.0
+
+
+@kernel
+def pull_cut(links: Numbers, chances: Array, values: Array, size: int) -> Array:
+    """Σ chance v(next) along the links of the cut, which is the last `size` states."""
+    reached, first = np.zeros(size), len(values) - size
+    for n in range(len(chances)):
+        reached[np.uint64(links[n, 0] - first)] += chances[n] * values[np.uint64(links[n, 1])]
+    return reached
+
+
+@kernel
+def push_cut(links: Numbers, chances: Array, law: Array, flows: Array) -> None:
+    """The transpose of `pull_cut`."""
+    first = len(flows) - len(law)
+    for n in range(len(chances)):
+        flows[np.uint64(links[n, 1])] += chances[n] * law[np.uint64(links[n, 0] - first)]
+
+
+@routine
+def _lone_rate(blocks: Blocks, block: int, phases: Countdowns) -> float:
+    """The rate at which the block's watched times of one phase end. Their axes have one entry, and are passed over."""
+    rate = 0.0
+    for axis in range(np.uint64(blocks.first_axes[block]), np.uint64(blocks.first_axes[block + 1])):
+        place = np.uint64(blocks.axes[axis, PLACE])
+        if phases.sizes[place] - blocks.axes[axis, IS_WATCHED] == 1:
+            rate += phases.leaving[np.uint64(phases.firsts[place] + 1)]
+    return rate
+
+
+@routine
+def _lay_out(blocks: Blocks, block: int, phases: Countdowns, layout: Layout) -> tuple[int, int]:
+    """Fill the layout of a block. Returns the tile's size and the number of outer axes."""
+    near, near_rates, axes, _ = layout
     tile, stride, inner, outer = 1, 1, 0, 0
     for a in range(4):
         near[0, a], near_rates[0, a] = 0, 0.0
     near_rates[0, 4] = 0.0
-    for p in range(len(sizes) - 1, -1, -1):
-        for _ in range(tokens[p] if sizes[p] > 1 else 0):
-            if outer == 0 and inner < 4 and tile * sizes[p] <= TILE:
-                for phase in range(1, sizes[p]):
-                    rate, drop = rates[firsts[p] + phase], drops[firsts[p] + phase] * tile
-                    for j in range(tile):
-                        i = phase * tile + j
-                        for a in range(4):
-                            near[i, a], near_rates[i, a] = near[j, a], near_rates[j, a]
-                        near[i, inner], near_rates[i, inner], near_rates[i, 4] = drop, rate, near_rates[j, 4] + rate
-                tile, inner = tile * sizes[p], inner + 1
-            else:
-                axes[outer, 0], axes[outer, 1], axes[outer, 2] = sizes[p], stride, firsts[p]
-                outer += 1
-            stride *= sizes[p]
+    for axis in range(blocks.first_axes[block], blocks.first_axes[block + 1]):
+        place, is_watched = blocks.axes[axis, PLACE], blocks.axes[axis, IS_WATCHED]
+        extent, first = phases.sizes[place] - is_watched, phases.firsts[place] + is_watched
+        if extent == 1:
+            continue
+        if outer == 0 and inner < 4 and tile * extent <= TILE:
+            for digit in range(extent - 1, -1, -1):
+                rate, drop = phases.leaving[first + digit], phases.drops[first + digit]
+                distance, inflow = (drop * tile, rate) if drop <= digit else (0, 0.0)
+                for j in range(tile):
+                    i, k = np.uint64(digit * tile + j), np.uint64(j)
+                    for a in range(4):
+                        near[i, a], near_rates[i, a] = near[k, a], near_rates[k, a]
+                    near[i, inner], near_rates[i, inner], near_rates[i, 4] = distance, inflow, near_rates[k, 4] + rate
+            tile, inner = tile * extent, inner + 1
+        else:
+            axes[outer, 0], axes[outer, 1], axes[outer, 2] = extent, stride, first
+            outer += 1
+        stride *= extent
     return tile, outer
+
+
+@kernel
+def _blank_layout() -> Layout:
+    near, outer = np.empty((TILE, 4), np.int64), np.empty((MOST_AXES, 3), np.int64)
+    return Layout(near, np.empty((TILE, 5)), outer, np.zeros(MOST_AXES, np.int64))
 
 
 @kernel(fastmath=_FUSED)
 def backward(
     blocks: Blocks, phases: Countdowns, first: int, stop: int, reward: float, carry: float, values: Array
 ) -> None:
-    """v(s) = (r(s) + Σ rate v(next)) / Σ rate, and v(s) = Σ chance v(next) along links, for blocks in this range.
+    """v(s) = (r(s) + Σ rate v(next)) / Σ rate, for the blocks in this range.
 
     The rate of reward is r(s) = `reward` + `carry` × what `values` held for s before.
     """
-    (tokens, sizes, offsets, instant, _, _, _), (firsts, rates, drops) = blocks, phases
-    axes, digits = np.empty((MOST_AXES, 3), np.int64), np.zeros(MOST_AXES, np.int64)
-    near, near_rates, sums = np.empty((TILE, 4), np.int64), np.empty((TILE, 5)), np.empty(TILE)
+    layout, sums = _blank_layout(), np.empty(TILE)
+    (near, near_rates, axes, digits), (_, _, rates, drops) = layout, phases
     for block in range(stop - 1, first - 1, -1):
+        if is_instant(blocks, block):
+            pull_instant(blocks, block, values)
+            continue
+        low, high = blocks.offsets[block], blocks.offsets[block + 1]
+        for s in range(np.uint64(low), np.uint64(high)):
+            values[s] = reward + carry * values[s] if carry else reward
         pull_links(blocks, block, values)
-        tile, outer = _lay_out(tokens[block], sizes, firsts, rates, drops, axes, near, near_rates)
-        for base in range(offsets[block], offsets[block + 1], tile):
-            leaving = 0.0
+        lone_rate = _lone_rate(blocks, block, phases)
+        if high - low == 1:
+            values[low] /= lone_rate
+            continue
+
+        tile, outer = _lay_out(blocks, block, phases, layout)
+        for base in range(low, high, tile):
+            leaving = lone_rate
             for j in range(tile):
-                sums[j] = reward
-            if carry:
-                for j in range(tile):
-                    sums[j] += carry * values[np.uint64(base + j)]
+                sums[j] = values[np.uint64(base + j)]
             for a in range(outer):
-                if digits[a]:
-                    rate, far = rates[axes[a, 2] + digits[a]], base - drops[axes[a, 2] + digits[a]] * axes[a, 1]
-                    leaving += rate
+                rate, drop = rates[axes[a, 2] + digits[a]], drops[axes[a, 2] + digits[a]]
+                leaving += rate
+                if 0 < drop <= digits[a]:
+                    far = base - drop * axes[a, 1]
                     for j in range(tile):
                         sums[j] += rate * values[np.uint64(far + j)]
             for j in range(tile):
-                s = base + j
-                if not instant[np.uint64(s)]:
-                    total = sums[j]
-                    for a in range(3, -1, -1):
-                        total += near_rates[j, a] * values[np.uint64(s - near[j, a])]
-                    values[np.uint64(s)] = total * (1 / (leaving + near_rates[j, 4]))
+                s, total = base + j, sums[j]
+                for a in range(3, -1, -1):
+                    total += near_rates[j, a] * values[np.uint64(s - near[j, a])]
+                values[np.uint64(s)] = total * (1 / (leaving + near_rates[j, 4]))
             for a in range(outer):
                 digits[a] += 1
                 if digits[a] < axes[a, 0]:
@@ -197,29 +189,37 @@ def backward(
 
 @kernel(fastmath=_FUSED)
 def forward(blocks: Blocks, phases: Countdowns, first: int, stop: int, flows: Array) -> None:
-    """The transpose of `backward`. The flow into a state that is not instant is replaced by the time spent in it."""
-    (tokens, sizes, offsets, instant, _, _, _), (firsts, rates, drops) = blocks, phases
-    axes, digits = np.empty((MOST_AXES, 3), np.int64), np.empty(MOST_AXES, np.int64)
-    near, near_rates, times = np.empty((TILE, 4), np.int64), np.empty((TILE, 5)), np.empty(TILE)
+    """The transpose of `backward`. The flow into each state is replaced by the time spent in it."""
+    layout, times = _blank_layout(), np.empty(TILE)
+    (near, near_rates, axes, digits), (_, _, rates, drops) = layout, phases
     for block in range(first, stop):
-        tile, outer = _lay_out(tokens[block], sizes, firsts, rates, drops, axes, near, near_rates)
+        if is_instant(blocks, block):
+            push_instant(blocks, block, flows)
+            continue
+        low, high = blocks.offsets[block], blocks.offsets[block + 1]
+        lone_rate = _lone_rate(blocks, block, phases)
+        if high - low == 1:
+            flows[low] /= lone_rate
+            push_links(blocks, block, flows)
+            continue
+
+        tile, outer = _lay_out(blocks, block, phases, layout)
         for a in range(outer):
             digits[a] = axes[a, 0] - 1
-        for base in range(offsets[block + 1] - tile, offsets[block] - 1, -tile):
-            leaving = 0.0
+        for base in range(high - tile, low - 1, -tile):
+            leaving = lone_rate
             for a in range(outer):
                 leaving += rates[axes[a, 2] + digits[a]]
             for j in range(tile - 1, -1, -1):
-                s, time = base + j, 0.0
-                if not instant[np.uint64(s)]:
-                    time = flows[np.uint64(s)] * (1 / (leaving + near_rates[j, 4]))
-                    for a in range(4):
-                        flows[np.uint64(s - near[j, a])] += near_rates[j, a] * time
-                    flows[np.uint64(s)] = time
-                times[j] = time
+                s = base + j
+                time = flows[np.uint64(s)] * (1 / (leaving + near_rates[j, 4]))
+                for a in range(4):
+                    flows[np.uint64(s - near[j, a])] += near_rates[j, a] * time
+                flows[np.uint64(s)] = times[j] = time
             for a in range(outer):
-                if digits[a]:
-                    rate, far = rates[axes[a, 2] + digits[a]], base - drops[axes[a, 2] + digits[a]] * axes[a, 1]
+                rate, drop = rates[axes[a, 2] + digits[a]], drops[axes[a, 2] + digits[a]]
+                if 0 < drop <= digits[a]:
+                    far = base - drop * axes[a, 1]
                     for j in range(tile):
                         flows[np.uint64(far + j)] += rate * times[j]
             for a in range(outer):
@@ -231,34 +231,39 @@ def forward(blocks: Blocks, phases: Countdowns, first: int, stop: int, flows: Ar
 
 
 @kernel
-def add_waits(tokens: Table, sizes: Table, offsets: Table, waiting: Table, times: Array, waits: Array) -> None:
-    """Add the time that workers' tokens lie done to `waits` [machine, cause].
+def add_waits(net: Net, blocks: Blocks, first: int, stop: int, stands: Table, times: Array, waits: Array) -> None:
+    """Add the time that workers' tokens lie done to `waits` [machine, cause]. `stands` has a row for each `Stand`.
 
     A worker waits for another unless first in the queue at a machine that nobody is loading. The first waits for
-    the machine while that runs, and otherwise for a piece. Where no operation is waited for, `waiting` has the cause.
+    the machine while that runs, and otherwise for a piece.
     """
-    strides = np.empty(len(sizes), np.int64)  # of each place's first token
-    for block in range(len(tokens)):
-        stride = 1
-        for p in range(len(sizes) - 1, -1, -1):
-            stride *= sizes[p] ** tokens[block, p]
-            strides[p] = stride // sizes[p]
-        for w in range(len(waiting)):
-            k, p, m, otherwise = waiting[w, 0], waiting[w, 1], waiting[w, 2], waiting[w, 3]
-            queue = tokens[block, p] if sizes[p] > 1 else min(tokens[block, p], 2)
-            for token in range(queue):
-                size = sizes[p]
-                run = strides[p] // size**token if size > 1 else stride
-                is_first = token == 0 and m != NONE and tokens[block, m] > 0
-                runs = is_first and sizes[m] > 1
-                part = strides[m] if runs else run  # the machine's axis lies inside the worker's
-                finished = running = 0.0
-                for base in range(offsets[block], offsets[block + 1], run * size):
-                    for start in range(base, base + run, part * sizes[m] if runs else run):
-                        for s in range(start, start + part):
-                            finished += times[np.uint64(s)]
-                        for s in range(start + part, start + (part * sizes[m] if runs else run)):
-                            running += times[np.uint64(s)]
-                workers = tokens[block, p] - 1 if token and size == 1 else 1
-                waits[k, FOR_MACHINE] += running
-                waits[k, FOR_PIECE if is_first else otherwise] += finished * workers
+    steps, stand_at = len(net.limits), np.full(len(net.sizes), NONE)
+    for w in range(len(stands)):
+        stand_at[stands[w, 1]] = w
+    with_axes = np.zeros(len(stands), np.int64)  # the tokens at each stand that are not known to be done
+    for block in range(first, stop):
+        low, high, stride = blocks.offsets[block], blocks.offsets[block + 1], 1
+        for axis in range(blocks.first_axes[block], blocks.first_axes[block + 1]):
+            place, is_watched = blocks.axes[axis, PLACE], blocks.axes[axis, IS_WATCHED]
+            extent, w = net.sizes[place] - is_watched, stand_at[place]
+            if w != NONE:
+                with_axes[w] += 1
+                if not is_watched:
+                    in_phase_0 = 0.0
+                    for base in range(low, high, stride * extent):
+                        for s in range(base, base + stride):
+                            in_phase_0 += times[np.uint64(s)]
+                    waits[stands[w, 0], stands[w, 2]] += in_phase_0
+            stride *= extent
+
+        whole, row = 0.0, blocks.rows[block]
+        for s in range(low, high):
+            whole += times[np.uint64(s)]
+        for w in range(len(stands)):
+            machine, place, cause, is_at_machine = stands[w, 0], stands[w, 1], stands[w, 2], stands[w, 3]
+            done, with_axes[w] = held(net, row, place) - with_axes[w], 0
+            progress = row[steps + net.targets[place]]
+            if is_at_machine and progress > 2:  # past the worker, and watching the machine or past that too
+                waits[machine, FOR_MACHINE if progress == 3 else FOR_PIECE] += whole
+                done -= 1
+            waits[machine, cause] += done * whole

@@ -5,8 +5,9 @@ in order, Q is block triangular, and the complex Schur form of each diagonal blo
 
     Q = U S Uᴴ,        U unitary,  S lower triangular.
 
-U mixes phases only within a class, so it is sparse, and leaves phase 0 alone: whether a time is over means the same in
-both bases. Unlike a basis of eigenvectors, it stays well conditioned where rates coincide.
+U mixes phases only within a class, so it is sparse, and leaves phase 0 alone. The factors of a watched token, whose
+axis lacks that phase, are therefore the same without their first row and column. Unlike a basis of eigenvectors, U
+stays well conditioned where rates coincide.
 """
 
 from collections.abc import Sequence
@@ -19,94 +20,107 @@ from scipy import sparse
 from scipy.linalg import schur
 from scipy.sparse.csgraph import connected_components
 
-from uline.solvers.ctmc.markings import Table
-from uline.solvers.ctmc.phases import Countdown, Phases
-
-
-class Rows(NamedTuple):
-    """A sparse matrix for each time, one after another. Row i has the entries from starts[i] to starts[i + 1]."""
-
-    starts: Table
-    shifts: Table  # [entry]: its column, less its row
-    entries: NDArray[Any]
+from uline.numerics.arrays import Array
+from uline.solvers.ctmc.phases import Entries, Phases, Rows, stacked
+from uline.solvers.ctmc.tables import Table
 
 
 class SchurForms(NamedTuple):
-    """The matrices Q = U S Uᴴ of all times. Those with a row for each phase are indexed by `firsts` + phase."""
+    """The matrices Q = U S Uᴴ of all *kinds* of axes: each time has one for a free token, and next one for a watched.
 
-    firsts: Table  # [place]
-    is_rotated: NDArray[np.bool_]  # [place]: whether U is not the identity
+    Those with a row for each phase are indexed by `firsts` + the entry of the axis.
+    """
+
+    kinds: Table  # [place]: that of its free tokens
+    firsts: Table  # [kind], and one more
+    is_rotated: NDArray[np.bool_]  # [kind]: whether U is not the identity
     moves: Rows  # Q, off its diagonal
-    rates: NDArray[np.float64]  # minus the diagonal of Q
+    rates: Array  # minus the diagonal of Q
     into: Rows  # Uᴴ
     lower: Rows  # S, below its diagonal
     poles: NDArray[np.complex128]  # minus the diagonal of S
     back: Rows  # U
 
 
+class _Form(NamedTuple):
+    """The same for one kind. An identity is held without entries."""
+
+    moves: Entries
+    rates: Array
+    into: Entries
+    lower: Entries
+    poles: NDArray[Any]
+    back: Entries
+
+    def watched(self) -> "_Form":
+        """Without phase 0."""
+
+        def cut(matrix: Entries) -> Entries:
+            kept = (matrix.rows > 0) & (matrix.columns > 0)
+            return Entries(matrix.size - 1, matrix.rows[kept] - 1, matrix.columns[kept] - 1, matrix.values[kept])
+
+        return _Form(cut(self.moves), self.rates[1:], cut(self.into), cut(self.lower), self.poles[1:], cut(self.back))
+
+    def transposed(self) -> "_Form":
+        """Qᵀ = Ū Sᵀ Uᵀ, with the phases in reverse. That makes Sᵀ lower triangular, so one kernel serves for both."""
+
+        def flip(matrix: Entries) -> Entries:
+            last = matrix.size - 1
+            return Entries(matrix.size, last - matrix.columns, last - matrix.rows, matrix.values)
+
+        rates, poles = self.rates[::-1], self.poles[::-1]
+        return _Form(flip(self.moves), rates, flip(self.back), flip(self.lower), poles, flip(self.into))
+
+
 def factors(phases: Sequence[Phases]) -> tuple[SchurForms, SchurForms]:
-    """For the places with these phases: the factors of Q, and those of Qᵀ with each time's phases in reverse.
-
-    The reversal makes Sᵀ lower triangular again, so that one kernel serves both directions.
-    """
+    """For the places with these phases: the factors of Q, and those of Qᵀ."""
     distinct = {id(each): each for each in phases}
-    ends = np.cumsum([each.size for each in distinct.values()])
-    first_of = {key: int(end) - each.size for (key, each), end in zip(distinct.items(), ends, strict=True)}
-    firsts = np.array([first_of[id(each)] for each in phases])
-
-    generators = [_generator(each) for each in distinct.values()]
-    generator = sparse.block_diag(generators, format="csr")
-    bases = [_schur_vectors(own) for own in generators]
-    basis = sparse.block_diag([vectors for vectors, _ in bases], format="csr")
-    rotated = dict(zip(distinct, (is_rotated for _, is_rotated in bases), strict=True))
-    is_rotated = np.array([rotated[id(each)] for each in phases])
-    triangle = sparse.tril(basis.conj().T @ generator @ basis, format="csr")  # what lies above is rounding
-
-    def tables(generator: Any, basis: Any, triangle: Any) -> SchurForms:
-        moves = _rows(sparse.tril(generator, -1) + sparse.triu(generator, 1))
-        into, lower, back = _rows(basis.conj().T), _rows(sparse.tril(triangle, -1)), _rows(basis)
-        return SchurForms(firsts, is_rotated, moves, -generator.diagonal(), into, lower, -triangle.diagonal(), back)
-
-    reverse = np.concatenate([np.arange(first, first + distinct[key].size)[::-1] for key, first in first_of.items()])
-    transposed = (matrix.tocsr()[reverse][:, reverse] for matrix in (generator.T, basis.conj(), triangle.T))
-    return tables(generator, basis, triangle), tables(*transposed)
+    kind_of = {key: 2 * number for number, key in enumerate(distinct)}
+    kinds = np.array([kind_of[id(each)] for each in phases])
+    free = [_form(each.moves) for each in distinct.values()]
+    forms = [form for own in free for form in (own, own.watched())]
+    return _tables(kinds, forms), _tables(kinds, [form.transposed() for form in forms])
 
 
-def _generator(phases: Phases) -> Any:
-    """Q, as a sparse matrix."""
-    if isinstance(phases, Countdown):
-        rates, successors = np.zeros(phases.size), np.maximum(np.arange(phases.size) - 1, 0)
-        for first, length, rate, then in phases.runs:
-            rates[first : first + length], successors[first] = rate, then
-        moves = sparse.csr_array((rates, (np.arange(phases.size), successors)), shape=(phases.size, phases.size))
-        return moves - sparse.diags_array(rates)
-    whole = np.zeros((phases.size, phases.size))
-    whole[1:, 0], whole[1:, 1:] = phases.form.exits, phases.form.generator
-    return sparse.csr_array(whole)
+def _tables(kinds: Table, forms: list[_Form]) -> SchurForms:
+    return SchurForms(
+        kinds=kinds,
+        firsts=np.cumsum([0, *(form.moves.size for form in forms)]),
+        is_rotated=np.array([len(form.back.values) > 0 for form in forms]),
+        moves=stacked([form.moves for form in forms]),
+        rates=np.concatenate([form.rates for form in forms]),
+        into=stacked([form.into for form in forms], complex),
+        lower=stacked([form.lower for form in forms], complex),
+        poles=np.concatenate([form.poles for form in forms]).astype(complex),
+        back=stacked([form.back for form in forms], complex),
+    )
 
 
-def _schur_vectors(generator: Any) -> tuple[Any, bool]:
-    """U, and whether it is not the identity. Its columns come class by class, each after all that it leads to."""
-    size = generator.shape[0]
-    if not sparse.triu(generator, 1).count_nonzero():
-        return sparse.eye_array(size, dtype=complex), False
-    whole = generator.toarray()
-    _, labels = connected_components(sparse.csr_array(whole != 0), connection="strong")
+def _form(moves: Entries) -> _Form:
+    rates = np.bincount(moves.rows, moves.values, moves.size).astype(float)
+    if np.all(moves.columns < moves.rows):
+        identity = Entries(moves.size, moves.rows[:0], moves.columns[:0], moves.values[:0])
+        return _Form(moves, rates, identity, moves, rates, identity)
+    generator = np.diag(-rates)
+    generator[moves.rows, moves.columns] = moves.values
+    basis = _schur_vectors(generator)
+    thin = sparse.csr_array(basis)
+    triangle = thin.conj().T @ generator @ thin  # what lies above its diagonal is rounding
+    into, lower, back = map(Entries.of, (basis.conj().T, np.tril(triangle, -1), basis))
+    return _Form(moves, rates, into, lower, -triangle.diagonal(), back)
+
+
+def _schur_vectors(generator: Array) -> NDArray[np.complex128]:
+    """U. Its columns come class by class, each after all that it leads to."""
+    _, labels = connected_components(sparse.csr_array(generator != 0), connection="strong")
     sorter: TopologicalSorter[int] = TopologicalSorter()
-    for source, target in labels[np.argwhere(whole)].tolist():
+    for source, target in labels[np.argwhere(generator)].tolist():
         if source != target:
             sorter.add(source, target)
-    vectors, column = np.zeros((size, size), complex), 0
+    vectors, column = np.zeros(generator.shape, complex), 0
     for label in sorter.static_order():  # phase 0 is first: every other phase leads to it
         members = np.flatnonzero(labels == label)
-        _, upper_vectors = schur(whole[np.ix_(members, members)], output="complex")
+        _, upper_vectors = schur(generator[np.ix_(members, members)], output="complex")
         vectors[members, column : column + len(members)] = upper_vectors[:, ::-1]  # reversed, for a lower triangle
         column += len(members)
-    return sparse.csr_array(vectors), True
-
-
-def _rows(matrix: Any) -> Rows:
-    rows = sparse.csr_array(matrix)
-    rows.eliminate_zeros()
-    starts = rows.indptr.astype(np.int64)
-    return Rows(starts, rows.indices - np.repeat(np.arange(len(starts) - 1), np.diff(starts)), rows.data)
+    return vectors

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import ClassVar
 
 from uline.model import Line
@@ -17,7 +18,7 @@ from uline.model.features import (
 )
 from uline.numerics.distributions import Accuracy
 from uline.runtime import memory
-from uline.solvers.base import WORK_CEILING, Figure, Offer, Request, Solution, Solver
+from uline.solvers.base import WORK_CEILING, Correlations, Figure, Offer, Request, Slopes, Solution, Solver
 from uline.solvers.ctmc.cost import expected_work
 from uline.solvers.ctmc.size import (
     MOST_STATES,
@@ -25,6 +26,7 @@ from uline.solvers.ctmc.size import (
     beyond_memory,
     beyond_steps,
     expected_size,
+    iterations_for,
     products_in_a_round,
 )
 
@@ -38,9 +40,13 @@ class CtmcSolver(Solver):
     accepts = (ANY_STAFFING - {OPEN_ZONES, OVERTAKING}) | {ROUTES, FULL_HAND_OVERS, SEQUENCE, PERIODIC}
     provides: ClassVar[Mapping[Figure, Accuracy]] = {
         Figure.CYCLE_TIME: "bounded",
+        Figure.WAITS: "estimated",
         Figure.WAIT_CAUSES: "estimated",
         Figure.LEAD_TIME: "estimated",
         Figure.SD: "bounded",
+        Figure.SLOPES: "estimated",
+        Figure.CORRELATIONS: "estimated",
+        Figure.FRACTION: "exact",
     }
 
     def provides_for(self, line: Line) -> Mapping[Figure, Accuracy]:
@@ -54,23 +60,25 @@ class CtmcSolver(Solver):
             return Offer(refusal=beyond_memory(size))
         if size.steps > MOST_STEPS:
             return Offer(refusal=beyond_steps(size.steps))
-        work = expected_work(size, tol, iterations=3 if _stock_wanders(line) else 2)
+        work = expected_work(size, tol, iterations_for(line))
         return Offer(work if work <= WORK_CEILING else math.inf)
 
     def solve(self, line: Line, request: Request) -> Solution:
         from uline.solvers.ctmc.steady import steady_state
 
-        given = self.provides_for(line)
-        return steady_state(
-            line,
-            request,
-            with_sd=Figure.SD in request.figures and Figure.SD in given,
-            with_lead_time=Figure.LEAD_TIME in given,
-            stock_wanders=_stock_wanders(line),
-        )
+        return steady_state(line, request, self.provides_for(line).keys())
 
+    def sensitivity(self, line: Line, request: Request) -> tuple[Solution, Slopes]:
+        from uline.solvers.ctmc.slopes import with_slopes
 
-def _stock_wanders(line: Line) -> bool:
-    """Whether entrance and exit can drift more than a lap apart. The lead time then needs an iteration of its own."""
-    holds_both = any(0 in zone and len(line) - 1 in zone for zone in line.zones)
-    return not (holds_both or line.is_synchronised)
+        return with_slopes(line, request, self.provides_for(line).keys())
+
+    def correlations(self, line: Line, lags: int, request: Request) -> Correlations:
+        from uline.solvers.ctmc.correlations import correlations
+
+        return correlations(line, lags, request)
+
+    def fraction(self, line: Line) -> Fraction:
+        from uline.solvers.rational.phase_type import fraction
+
+        return fraction(line)
