@@ -100,12 +100,12 @@ def test_studies_fall_back_as_solve_does(monkeypatch, study, arguments, error):
 
 def test_a_method_that_lacks_a_figure_is_refused_with_those_that_have_it():
     with pytest.raises(uline.InputError, match=r"only the methods .*chain, .*simulation give slopes"):
-        uline.sensitivity(uline.family(2, 1), "ctmc")
+        uline.sensitivity(uline.family(2, 1), "sparse")
 
 
 def test_the_sd_of_a_carousel_is_the_chain_s_own():
     result = uline.solve(replace(uline.family(4, 2), staffing=uline.Carousel(2)))
-    assert result.waits[0].accuracy == "statistical"  # a simulation is at hand, and has an sd too
+    assert result.gap.accuracy == "statistical"  # a simulation is at hand, and has an sd too
     assert result.cycle_time_sd == pytest.approx(3.2847018, abs=5e-8)
     assert result.to_dict()["accuracy_of"]["cycle_time_sd"] == {
         "accuracy": "bounded",
