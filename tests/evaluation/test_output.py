@@ -147,6 +147,12 @@ def test_another_deterministic_method_stands_in_for_one_that_lacks_the_figure():
     assert result.time_in_line.accuracy == "bounded"
 
 
+@pytest.mark.parametrize("method", ["discrete", "lowrank"])
+def test_a_method_that_hands_constant_times_on_leaves_the_figures_exact(method):
+    result = uline.solve(Line([Machine(9, 3, 1)] * 2), method)
+    assert (result.variance_rate, result.time_in_line.mean(), result.time_in_line.accuracy) == (0, 31, "exact")
+
+
 NOTHING = np.empty(0)
 
 

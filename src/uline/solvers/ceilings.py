@@ -24,7 +24,7 @@ _PINNED = 0.25  # of the room. A stock whose mean has a greater error may be on 
 _PIECE, _PLACE = 1, 3  # among the causes of a wait
 
 
-class Fit(NamedTuple):
+class StandInFit(NamedTuple):
     """Whether a stand-in `is_faithful`, and how many more pieces lie in the line itself, in places that it lacks."""
 
     is_faithful: bool = True
@@ -60,10 +60,12 @@ def is_faithful(line: Line, few: Line, solution: Solution) -> bool:
     return is_slight and _is_pinned(line, few, solution)
 
 
-def fit(line: Line, few: Line, solution: Solution) -> Fit:
+def fit(line: Line, few: Line, solution: Solution) -> StandInFit:
     """As the solution of `few` shows it."""
     full = (taker for taker, (blocked, starved) in _waits(line, few, solution).items() if blocked > starved)
-    return Fit(is_faithful(line, few, solution), sum(line.ceilings[taker] - few.ceilings[taker] for taker in full))
+    return StandInFit(
+        is_faithful(line, few, solution), sum(line.ceilings[taker] - few.ceilings[taker] for taker in full)
+    )
 
 
 def _lost(line: Line, few: Line, solution: Solution) -> float:

@@ -215,7 +215,7 @@ class Answers:
     def output(self) -> OutputFigures:
         """The figures that have a solver's method to themselves: the gaps' correlations, and the time in the line."""
         solved = _stand_in(self.line)
-        fit = ceilings.Fit() if solved is self.line else ceilings.fit(self.line, solved, _roughly(solved))
+        fit = ceilings.StandInFit() if solved is self.line else ceilings.fit(self.line, solved, _roughly(solved))
         return OutputFigures(self.line, solved, fit, self.request, *self.first)
 
     def holding(self, figure: Figure) -> Answer:

@@ -25,7 +25,7 @@ from uline.solvers.discrete.atoms import PAIRWISE_ROUNDOFFS, enclosed_mean
 from uline.solvers.discrete.chain import StagedChain
 from uline.solvers.discrete.cost import Account
 from uline.solvers.discrete.gap import between_exits, gap_sd
-from uline.solvers.discrete.moments import Moments, moments
+from uline.solvers.discrete.moments import AdvanceMoments, moments
 from uline.solvers.discrete.parameters import SOLVE
 from uline.solvers.discrete.period import Period
 from uline.solvers.discrete.stationary import LongRun, anchors_of, totals
@@ -65,7 +65,7 @@ def correlations(period: Period, found: LongRun, lags: int, account: Account) ->
 
 
 def _bias(
-    chain: StagedChain, law: Enclosure, lap: Moments, mean: float, mean_error: float, account: Account
+    chain: StagedChain, law: Enclosure, lap: AdvanceMoments, mean: float, mean_error: float, account: Account
 ) -> Enclosure:
     """h, by iterative refinement. Its error is (I - Q)⁻¹ times the residual, which `TabooSystem.bound` encloses."""
     anchors = anchors_of(chain, law.values)

@@ -13,7 +13,7 @@ from uline.solvers.discrete.visits import Enclosure
 _ROUNDOFFS_A_STEP = 16  # in a conditional mean or variance, beside one for each value that may be drawn
 
 
-class Moments(NamedTuple):
+class AdvanceMoments(NamedTuple):
     """Of a sum, for each state of the first stage, in ticks.
 
     Attributes
@@ -34,7 +34,7 @@ class Moments(NamedTuple):
         return self.roundoff * math.sqrt((law.values + law.errors) @ self.squares)
 
 
-def moments(stages: Sequence[Stage], final: Array | None = None) -> Moments:
+def moments(stages: Sequence[Stage], final: Array | None = None) -> AdvanceMoments:
     """Of the sum of the advances, plus the `final` value of the state after the last stage."""
     means = np.zeros(stages[-1].targets) if final is None else final
     variances, squares = np.zeros(len(means)), means**2
@@ -45,4 +45,4 @@ def moments(stages: Sequence[Stage], final: Array | None = None) -> Moments:
         variances = (variances[successors] + (given_draw - means[:, None]) ** 2) @ step.chances
         squares = (squares[successors] + advances**2) @ step.chances
     roundoff = ROUNDOFF * sum(_ROUNDOFFS_A_STEP + len(stage.step.ticks) for stage in stages)
-    return Moments(means, variances, (len(stages) + (final is not None)) * squares, roundoff)
+    return AdvanceMoments(means, variances, (len(stages) + (final is not None)) * squares, roundoff)

@@ -65,26 +65,26 @@ def _simulated(line: Line, request: Request) -> Rate:
     """Where the line forgets too slowly for the budget, the error spans all that `LinearPart.most` allows."""
     run = watching.pilot(line, request)
     program, linear, twins = run.program, LinearPart(run.program), 1 + (run.program.times.schedule.period > 1)
-    layout = _lay_out(run, twins)
-    replicates = [_Replicate(run, linear, layout, number, twins) for number in range(REPLICATES)]
-    side_by_side([each.skip for each in replicates], run.witnesses[0].warm_up, layout.work_of_round)
+    batching = _batching_for(run, twins)
+    replicates = [_Replicate(run, linear, batching, number, twins) for number in range(REPLICATES)]
+    side_by_side([each.skip for each in replicates], run.witnesses[0].warm_up, batching.work_of_round)
     linear.fit(Draws(*map(np.concatenate, zip(*(each.warm_up() for each in replicates), strict=True))))
 
     aim, least = watching.AIM_IN_TOLS * request.tol, _LEAST_VARIANCE * run.found.cycle_time**2
-    parts, further, most = 0, min(_FIRST_PARTS, layout.parts), linear.most / program.products
+    parts, further, most = 0, min(_FIRST_PARTS, batching.parts), linear.most / program.products
     while further > 0:
-        side_by_side([each.extend for each in replicates], further, layout.work_of_part)
+        side_by_side([each.extend for each in replicates], further, batching.work_of_part)
         parts += further
-        value, error = _estimate(run, linear, layout, replicates)
+        value, error = _estimate(run, linear, batching, replicates)
         excess = error / (aim * max(value, least))
         growth = min((OVERSHOOT * excess) ** 2, GREATEST_GROWTH) if excess > 1 else 1
-        further = min(math.ceil(parts * growth), layout.parts) - parts
+        further = min(math.ceil(parts * growth), batching.parts) - parts
     value = min(max(value, 0.0), most)
     whole_range = max(value, most - value)
-    return Rate(value, min(error, whole_range) if layout.batch >= run.coupling_time else whole_range)
+    return Rate(value, min(error, whole_range) if batching.batch >= run.coupling_time else whole_range)
 
 
-class _Layout(NamedTuple):
+class _Batching(NamedTuple):
     """After `fitted` double batches, a replicate runs at most so many `parts`, each of `batches` of `batch` rounds."""
 
     batch: int
@@ -98,7 +98,7 @@ class _Layout(NamedTuple):
         return self.batches * self.batch * self.work_of_round + cost.TIMINGS.replicate
 
 
-def _lay_out(run: Run, twins: int) -> _Layout:
+def _batching_for(run: Run, twins: int) -> _Batching:
     """Batches of a coupling time, or as long as the budget allows."""
     program, warm_up = run.program, run.witnesses[0].warm_up
     running = twins * program.work_per_round(WIDTH)
@@ -111,8 +111,8 @@ def _lay_out(run: Run, twins: int) -> _Layout:
     affordable = int(work / (batch * work_of_round))
     fitted = int(np.clip(_FITTING_SHARE * affordable / 2, *_FITTED))
     batches = int(np.clip((affordable - 2 * fitted) // _FIRST_PARTS, *_BATCHES_A_PART))
-    layout = _Layout(batch, fitted, batches, 1, work_of_round)
-    return layout._replace(parts=max(round((work - 2 * fitted * batch * work_of_round) / layout.work_of_part), 1))
+    batching = _Batching(batch, fitted, batches, 1, work_of_round)
+    return batching._replace(parts=max(round((work - 2 * fitted * batch * work_of_round) / batching.work_of_part), 1))
 
 
 class _Replicate:
@@ -126,9 +126,9 @@ class _Replicate:
         [part][3, pacer]: the means of X and of X - S; and that of X - S for the copies themselves, without twins.
     """
 
-    def __init__(self, run: Run, linear: LinearPart, layout: _Layout, number: int, twins: int) -> None:
-        self._program, self._linear, self._layout = run.program, linear, layout
-        self._centre = layout.batch * run.program.products * run.found.cycle_time
+    def __init__(self, run: Run, linear: LinearPart, batching: _Batching, number: int, twins: int) -> None:
+        self._program, self._linear, self._batching = run.program, linear, batching
+        self._centre = batching.batch * run.program.products * run.found.cycle_time
         first = REPLICATES + 1 + twins * number  # the lower numbers are the witnesses' and the shocks'
         self.population = Population(run.program, run.request.seed, first)
         self._twins = [self.population.twin(first + 1)] if twins > 1 else []
@@ -142,12 +142,12 @@ class _Replicate:
     def warm_up(self) -> Draws:
         """The batches from which β is fitted."""
         both = [
-            self._draws(one, self._layout.fitted, 2 * self._layout.batch) for one in (self.population, *self._twins)
+            self._draws(one, self._batching.fitted, 2 * self._batching.batch) for one in (self.population, *self._twins)
         ]
         return Draws(*map(_difference, zip(*both, strict=True)))
 
     def extend(self, parts: int) -> None:
-        batches, lags = self._layout.batches, len(_LAGS) - 1
+        batches, lags = self._batching.batches, len(_LAGS) - 1
         for _ in range(parts):
             both = [self._series(population) for population in (self.population, *self._twins)]
             series = _difference(both)  # [batch, X or S, pacer, copy]
@@ -157,7 +157,7 @@ class _Replicate:
             self.means.append(np.array([clock, clock - linear, own_clock - own_linear]))
 
     def _series(self, population: Population) -> Array:
-        draws = self._draws(population, self._layout.batches, self._layout.batch)
+        draws = self._draws(population, self._batching.batches, self._batching.batch)
         return np.stack([draws.clocks - self._centre, self._linear.of(draws)], axis=1)
 
     def _draws(self, population: Population, batches: int, batch: int) -> Draws:
@@ -172,18 +172,18 @@ def _difference(twins: Sequence[Array]) -> Array:
     return twins[0] if len(twins) == 1 else (twins[0] - twins[1]) / math.sqrt(2)
 
 
-def _estimate(run: Run, linear: LinearPart, layout: _Layout, replicates: list[_Replicate]) -> Rate:
+def _estimate(run: Run, linear: LinearPart, batching: _Batching, replicates: list[_Replicate]) -> Rate:
     """X is centred at the mean s of X - S, since S has the mean 0. That takes  2 s X̄ - s²  from each covariance."""
     program, first = run.program, replicates[0].population
     covariances = np.array([each.covariances for each in replicates])  # [replicate, part, lag, pacer]
     clocks, rests, paces = np.moveaxis(np.array([each.means for each in replicates]), 2, 0)
     shift = rests.mean(axis=(0, 1))
     centred = covariances - (2 * shift * clocks - shift**2)[:, :, None]
-    rates = np.einsum("rplc,lw->rpcw", centred, _WINDOWS) / layout.batch + linear.variances[:, None]
+    rates = np.einsum("rplc,lw->rpcw", centred, _WINDOWS) / batching.batch + linear.variances[:, None]
     by_pacer = map(_settled_window, rates.mean(axis=(0, 1)), half_width_in_stretches(rates))
     values, errors = np.array(list(by_pacer)).T
 
-    length = rates.shape[1] * layout.batches * layout.batch
+    length = rates.shape[1] * batching.batches * batching.batch
     rounds, before = REPLICATES * WIDTH * length, first.rounds - length
     mismatch = program.times.schedule.mismatch([each.population.salt for each in replicates], WIDTH, before, length)
     misjudged = mismatch + run.memory(WIDTH, length, before).slopes  # the share of the rounds on another critical path
@@ -193,8 +193,8 @@ def _estimate(run: Run, linear: LinearPart, layout: _Layout, replicates: list[_R
 
     lacking = math.sqrt(UNSEEN * program.times.tails.seen(rounds).lacking_in_all / rounds)
     certain = lacking + program.times.table_error + mismatch * program.times.spans.sum() + noise
-    pace_errors = _SLOWER * half_width_in_stretches(paces) / layout.batch + certain
-    paces = paces.mean(axis=(0, 1)) / layout.batch
+    pace_errors = _SLOWER * half_width_in_stretches(paces) / batching.batch + certain
+    paces = paces.mean(axis=(0, 1)) / batching.batch
     may_be_slowest = paces + pace_errors >= (paces - pace_errors).max()
     value, error = _of_slowest(values[may_be_slowest], errors[may_be_slowest], program.times.schedule.is_random)
     return Rate(value / program.products, error / program.products)
