@@ -156,4 +156,4 @@ def _lattice_means(laws: Sequence[tuple[int, Array]]) -> Array:
         alone.append(max(first, 0) + above[max(-first, 0) :].sum())
         above = above[low - first :]
         below[: len(above)] *= 1 - above
-    return np.array([low + (1 - below).sum(), *alone])
+    return np.array([alone[0] if len(alone) == 1 else low + (1 - below).sum(), *alone])  # the same, to the last bit

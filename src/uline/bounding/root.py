@@ -16,16 +16,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uline.bounding.lattice import Masses, SumLattice
+from uline.bounding.lattice import Masses, SumLattice, only_atoms
 from uline.bounding.refinement import FIRST_CELLS, LEVELS, ROUNDING, Estimate, Ranges, plan, refine
 from uline.bounding.tours import TourTimes
 from uline.bounding.work import Work
 from uline.errors import LimitError
-from uline.model import Law
+from uline.model import Law, total
 from uline.numerics.arrays import Array
 
 _RARE = 1e-11  # the tail of a time that the lattice leaves out: well below `refinement.TOL`
 _POINTS_PER_CELL = 4 * 2**LEVELS  # of a first lattice, in all the first levels: they set its cells on a long line
+_WIDE = 100.0  # cycle times. The finest lattice across more than this is too coarse for the bulk of the times
+_OVERLAP = 1e-7  # relative: what a lower cap may cost at one machine
+_CAP_RATIO = 2**-0.5  # from one that is tried to the next
 _NEWTON_STEPS = 30  # after which the bracket is only halved. A usual root takes under ten
 _HALVINGS = 100  # they close a bracket of 1e17 times the root to rounding
 
@@ -87,13 +90,16 @@ def lower_root(tour: TourTimes, workers: int, share: float = 1.0) -> Root:
     ranges, work = Ranges(_RARE), Work(share)
     points = work.budget(len(tour))
     cells = min(FIRST_CELLS, points / len(tour) / _POINTS_PER_CELL)
-    lattices, plans, by_tail = [], [], []
+    lattices, plans, shares_wrong, overlap = [], [], [], 0.0
     for (plus, minus), count in zip(sums, tour.counts, strict=True):
         (low, high), (shortest, longest) = ranges.outer(plus), ranges.outer(minus)
         # Every x that is looked at lies from E H - J `most` to m `most`. Times beyond these caps change v linearly.
-        beyond_any_run = high + workers * most + tour.length
-        by_tail.append(longest < beyond_any_run)
-        longest = min(longest, beyond_any_run)
+        reach = workers * most + tour.length
+        share_wrong = 1.0 if longest < high + reach else 100 * _RARE  # of what is cut off the handwork
+        longest = min(longest, high + reach)
+        if longest > _WIDE * most and (lower := _lower_cap(plus[0], minus, reach, longest, _OVERLAP * scale)):
+            longest, share_wrong, overlap = lower[0], 0.0, overlap + lower[1]
+        shares_wrong.append(share_wrong)
         cap = count * most + longest
         width = max(min(high, cap) - low + longest - shortest, ROUNDING * scale) or 1.0
         plans.append(plan([(plus, minus)], width, points / len(tour), from_zero=False, cells=cells))
@@ -103,10 +109,10 @@ def lower_root(tour: TourTimes, workers: int, share: float = 1.0) -> Root:
     def evaluate(shrink: float) -> Array:
         nonlocal guess, finest, cut
         idles, finest, cut = [], shrink, 0.0
-        for lattice, (first, _, aligned, exact), inexact in zip(lattices, plans, by_tail, strict=True):
+        for lattice, (first, _, aligned, exact), share_wrong in zip(lattices, plans, shares_wrong, strict=True):
             step = first if exact else first * shrink
             (masses,) = lattice.at(step)
-            cut += masses.cut_below * (1 if inexact else 100 * _RARE)
+            cut += masses.cut_below * share_wrong
             idles.append(_Idle(masses, step, smooth=not aligned))
         guess, waits = _solve(tour, workers, idles, means, busy, least, guess)
         return np.array([guess, *waits])
@@ -120,7 +126,26 @@ def lower_root(tour: TourTimes, workers: int, share: float = 1.0) -> Root:
         error = 2 * finest * sum(each.step for each in plans if not each.exact)
     value, waits = max(float(answer[0]), scale), np.maximum(answer[1:], 0.0)
     x = np.multiply(tour.counts, value) - busy - waits + means
-    return Root(Estimate(value, error + cut + ROUNDING * value), tuple(x.tolist()), tuple(waits.tolist()))
+    return Root(Estimate(value, error + cut + overlap + ROUNDING * value), tuple(x.tolist()), tuple(waits.tolist()))
+
+
+def _lower_cap(
+    run: Law, handwork: Sequence[Law], reach: float, cap: float, most_error: float
+) -> tuple[float, float] | None:
+    """Where both tails are heavy: the least cap L, at half of this or below, that is good enough, and its error.
+
+    What the handwork M has beyond L counts in full. That is wrong only if the run is long too, and so moves v(x) by at
+    most E (M - L)⁺ P(I > L + x), for x down to -`reach`. Capping the run adds as much again.
+    """
+    if only_atoms((run, *handwork)) or not (run.mean and any(law.mean for law in handwork)):
+        return None
+    found, whole, lower = None, total(*handwork), cap / 2
+    while lower > 2 * reach:
+        chance = sum(float(term.sf((lower - reach) * term.mean / run.mean)) for term in run.terms)
+        if (error := 2 * _most_excess(whole, lower) * chance) > most_error:
+            break
+        found, lower = (lower, error), lower * _CAP_RATIO
+    return found
 
 
 def _most_excess(law: Law, time: float) -> float:

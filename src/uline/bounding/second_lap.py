@@ -11,6 +11,7 @@ from the start exp(iω u), with exp(-iω d) laid on each step's law. A few dozen
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from uline.bounding.refinement import ROUNDING, Estimate, Ranges, plan, refine
 from uline.bounding.tours import TourTimes
 from uline.bounding.work import Work
 from uline.errors import LimitError
+from uline.model import Law
 from uline.numerics.arrays import Array
 
 TOL = 1e-7  # relative to the cycle time
@@ -30,17 +32,55 @@ _POINTS_PER_MACHINE = 5e5  # beyond this, the step is not halved any further
 _FIRST_LEVELS = 15  # the work of the levels that every refinement takes, over that of the first
 _TAIL = 1e-10  # of the first lap's length, beyond the Fourier series' period
 _FEWEST_FREQUENCIES = 16  # they grow by half until the series has settled
+_OVERLAP = 1e-5  # relative: what a lower cap may cost. A Pareto law's is then some tens of means, which a lattice spans
+_CAP_RATIO, _CAPS_TRIED = 2**-0.5, 40  # from one lower cap to the next, and their number: down to a millionth
 _CEILINGS = 2  # of work that it may take, since each longer series repeats the shorter
 
 
 def second_lap_waits(tour: TourTimes, scale: float) -> Estimate:
     """E max(0, Y_1, ..., Y_K) with the Y_k as dependent as they are. Raises `LimitError` beyond the budget."""
-    size, ranges, work = len(tour), Ranges(RARE), Work(_CEILINGS)
+    Work(_CEILINGS).claim_terms(2 * len(tour) ** 2)
+    ranges, runs = Ranges(RARE), [station.processing for station in tour.stations]
+    rests = np.array([ranges.likely(tour.y(k)[1]) for k in range(len(tour))])
+    shortest, longest = rests[:, 0].min(), rests[:, 1].max()
+    cap = max(longest, *(ranges.likely([law])[1] for law in runs))
+
+    found = []
+    with suppress(LimitError):
+        found.append(_capped_at(cap, tour, scale, shortest, longest))
+    if not found or found[0].error > _OVERLAP * scale:  # a heavy tail makes that lattice too coarse for the bulk
+        for lower_cap, overlap in _lower_cap(runs, cap, shortest, longest, _OVERLAP * scale):
+            with suppress(LimitError):
+                value, error = _capped_at(lower_cap, tour, scale, shortest, longest)
+                found.append(Estimate(value, error + overlap))
+    if not found:
+        raise LimitError("its lattice would be too large, or does not resolve the times")
+    return min(found, key=lambda estimate: estimate.error)
+
+
+def _lower_cap(
+    runs: Sequence[Law], cap: float, shortest: float, longest: float, most: float
+) -> list[tuple[float, float]]:
+    """The least cap, at half of this or below, that moves the mean by at most `most`, and by how much. Or none.
+
+    What lies beyond a cap counts in full, which is wrong only where two runs are long at once. With t the cap less the
+    range of the handwork, the error is at most Σ_{j ≠ k} P(I_k > t) E (I_j - t)⁺.
+    """
+    caps = cap * _CAP_RATIO ** np.arange(2, _CAPS_TRIED)
+    if not len(caps := caps[caps >= longest]):
+        return []
+    times = caps - (longest - shortest)
+    of_laws = {law: (law.sf(times), law.excess(times)) for law in set(runs)}
+    chances, excesses = np.transpose([of_laws[law] for law in runs], (1, 0, 2))
+    overlaps = np.sum((chances.sum(axis=0) - chances) * excesses, axis=0)
+    return [(float(caps[place]), float(overlaps[place])) for place in np.flatnonzero(overlaps <= most)[-1:]]
+
+
+def _capped_at(cap: float, tour: TourTimes, scale: float, shortest: float, longest: float) -> Estimate:
+    """With the runs followed up to `cap`. The handwork between two visits takes from `shortest` to `longest`."""
+    size, work = len(tour), Work(_CEILINGS)
     work.claim_terms(2 * size**2)
     processing, operations, walks = zip(*tour.stations, strict=True)
-    rests = np.array([ranges.likely(tour.y(k)[1]) for k in range(size)])
-    shortest, longest = rests[:, 0].min(), rests[:, 1].max()
-    cap = max(longest, *(ranges.likely([law])[1] for law in processing))
     low, high = shortest - (longest - shortest) / 4, cap + (longest - shortest) / 4
     first, with_atoms, aligned, exact = plan([tour.y(k) for k in range(size)], 3 * (high - low), _POINTS / 16, True)
 

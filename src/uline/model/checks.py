@@ -68,7 +68,9 @@ def flag(key: str, value: Any) -> bool:
 
 def is_list(value: Any) -> bool:
     """Whether a value is a list, a tuple, an array or the like."""
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+    return (
+        isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping) and getattr(value, "ndim", 1) > 0
+    )
 
 
 def listed(key: str, value: Any) -> tuple[Any, ...]:

@@ -45,6 +45,8 @@ class Resolved(Panelled):
 
     def __init__(self, marks: Array, density: Array, kinks: Array, tail: PowerTail) -> None:
         self._density, self._kinks, self._tail = density, kinks, tail
+        self._spans: dict[float, tuple[float, float]] = {}
+        self._original: tuple[Resolved, float] | None = None  # of which this is a multiple
         half_widths = np.diff(marks) / 2
         above = -chebyshev.chebint(density, lbnd=1) * half_widths
         self._below = chebyshev.chebint(density, lbnd=-1) * half_widths
@@ -57,7 +59,22 @@ class Resolved(Panelled):
 
     def scaled(self, factor: float) -> "Resolved":
         """The law of `factor` times this time."""
-        return Resolved(self._marks * factor, self._density / factor, self._kinks * factor, self._tail)
+        marks = self._marks * factor
+        shrink = np.diff(self._marks) / np.diff(marks)  # 1 / factor, but a narrow panel keeps its mass as it is rounded
+        law = Resolved(marks, self._density * shrink, self._kinks * factor, self._tail)
+        law.edges = self.edges * factor
+        law._original = self, factor
+        return law
+
+    def span(self, tail: float = 1e-16) -> tuple[float, float]:
+        """Remembered, for all multiples of the time alike: the methods ask for the same few again and again."""
+        if self._original:
+            law, factor = self._original
+            low, high = law.span(tail)
+            return low * factor, high * factor
+        if tail not in self._spans:
+            self._spans[tail] = super().span(tail)
+        return self._spans[tail]
 
     @cached_property
     def digest(self) -> str:
