@@ -154,6 +154,7 @@ BAD = {
     "no density": (subclassed(_pdf=lambda x: np.exp(-x / 2)), "integrates to 2"),
     "two laws": (subclassed(_pdf=falling, _cdf=lambda x: 1 - falling(2 * x)), "pdf and its cdf disagree"),
     "a class": (Lomax, "Lomax is a class"),
+    "circular": (type("Mine", (uline.Law,), {"sf": lambda self, time: falling(time / self.mean)})(), "derived from"),
     "incomplete": (own(pdf=falling), "Mine: .* needs a method sf"),
     "no number": (own(sf=lambda time: None), "gives None"),
     "wrong mean": (own(sf=falling, mean=2), "mean is 2, but its sf gives 1"),

@@ -48,6 +48,13 @@ def test_a_stiff_generator_loses_no_digits(generator):
     assert law.laplace(1 / law.mean) == pytest.approx(weights @ np.exp(-nodes / law.mean), abs=1e-14)
 
 
+def test_a_jam_that_is_far_beyond_all_else_is_not_missed():
+    """Between its 50 phases and the usual one, the density is below 1e-100 for many powers of ten."""
+    generator = linalg.block_diag(-1, (np.eye(50, k=1) - np.eye(50)) / 1e13)
+    generator[0, 1] = 1e-15
+    assert PhaseType(np.eye(51)[0], generator).sf(5e14) == pytest.approx(1e-15 * special.gammaincc(50, 50), 1e-11, 0)
+
+
 def test_hundreds_of_phases_with_one_eigenvalue():
     """A start in any of 200 equal phases mixes the Erlangs of 1 to 200."""
     law, shapes = PhaseType(np.full(200, 0.005), np.eye(200, k=1) - np.eye(200)), np.arange(1, 201)

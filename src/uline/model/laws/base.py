@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from uline.errors import InputError
 from uline.model import checks
 from uline.model.laws.continuous import Continuous
-from uline.model.laws.own import own_table
+from uline.model.laws.own import READ, own_table
 from uline.model.laws.pieces import Part, Pieces, quantiles
 from uline.model.laws.resolved import Resolved, tidied
 from uline.numerics.arrays import ROUNDOFF, Array
@@ -77,7 +78,7 @@ class Law:
     (2.0, 8.0)
     """
 
-    dist: ClassVar[str] = "custom"  # its name in a line file
+    dist: ClassVar[str]  # its name in a line file
     depth: int = 0  # of nested sums and mixtures
 
     if TYPE_CHECKING:
@@ -130,9 +131,15 @@ class Law:
         """What stands for a user's own law in a line."""
         kind = type(self)
         defined = {name for each in kind.__mro__ if each is not Law for name in vars(each)} | vars(self).keys()
-        given = {name: getattr(self, name) for name in defined & {"sf", "cdf", "support", "kinks", "mean", "var"}}
-        with checks.at(kind.__name__):
-            return Custom(own_table(given), kind.__name__ if kind.__repr__ is object.__repr__ else repr(self))
+        if vars(self).get("_is_being_read"):
+            raise InputError("it asks for a figure that is derived from its own formula. Define that figure too.")
+        checks.settle(self, _is_being_read=True)
+        try:
+            with checks.at(kind.__name__):
+                table = own_table({name: getattr(self, name) for name in defined & READ})
+        finally:
+            del vars(self)["_is_being_read"]
+        return Custom(table, kind.__name__ if kind.__repr__ is object.__repr__ else repr(self))
 
     @cached_property
     def pieces(self) -> Pieces:
@@ -268,6 +275,7 @@ class ContinuousLaw(Continuous, Law):
 class Custom(Law):
     """A law that was defined in Python, as its table. It needs none of that code, so it can go to any worker."""
 
+    dist = "custom"
     _table: Resolved
     _label: str
     _factor: float

@@ -14,12 +14,14 @@ from uline.model.laws.resolved import Resolved
 from uline.model.laws.resolving import AGREEMENT, from_survival
 from uline.numerics.arrays import Array
 
+READ = frozenset({"sf", "cdf", "support", "kinks", "mean", "var"})  # of all that a class defines
+
 _ROUNDING = 1e-12  # by which a chance may lie outside 0 to 1
 _FADED = 1e-30  # a chance beyond which a formula may overflow, and is then taken as 0
 
 
 def own_table(given: Mapping[str, Any]) -> Resolved:
-    """From what the class itself defines of `sf`, `cdf`, `support`, `kinks`, `mean` and `var`."""
+    """From what the class itself defines of the names in `READ`."""
     if not any(callable(given.get(name)) for name in ("sf", "cdf")):
         raise InputError(
             "a subclass of Law needs a method sf(self, time), which gives P(T > time), or else cdf(self, time). "
@@ -60,6 +62,8 @@ def _survival(method: Callable[[Any], Any], name: str) -> Function:
         with np.errstate(all="ignore"):
             try:
                 values = np.array(method(times.copy()), float)
+            except InputError:
+                raise
             except (TypeError, ValueError):  # as math.exp and `if` raise for an array
                 values = np.empty(0)
             if values.shape != times.shape:

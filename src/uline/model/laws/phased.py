@@ -150,7 +150,8 @@ class PhaseType(Law):
             parts = [total(*(Erlang(count, count / rate) for count, rate in erlangs)) for _, erlangs in branches]
             return Mixture(parts, [weight for weight, _ in branches])
         mass = math.fsum(form.initial)
-        outline = Outline(0.0, math.inf, np.array([self.mean / mass]))
+        seeds = np.array([self.mean / mass, self.mean / mass, self._remaining.max()])  # so that no rare jam is missed
+        outline = Outline(0.0, math.inf, seeds)
         table = from_density(Density(form._replace(initial=form.initial / mass)), outline, is_smooth=True)
         return Mixture([0, Custom(table, repr(self))], [form.at_zero, mass])
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,8 +44,9 @@ class Scipy(Law):
     dist = "scipy"
     name: str
     args: Mapping[str, float]
-    _least = 0.0
-    _body = Law()  # these two are no fields, and are set below
+    if TYPE_CHECKING:  # they are no fields
+        _least: float
+        _body: Law
 
     def __init__(self, name: str, args: Mapping[str, Any] | None = None) -> None:
         family = _family(name)

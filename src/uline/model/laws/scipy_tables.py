@@ -18,6 +18,8 @@ from uline.model.laws.resolved import Resolved
 from uline.model.laws.resolving import AGREEMENT, from_density, from_survival
 from uline.numerics.arrays import ROUNDOFF, Array
 
+_ROUNDING = 64 * ROUNDOFF  # of `loc`: by how much loc - scale × (loc / scale) may miss 0, after a few time factors
+
 
 @contextmanager
 def asking_scipy() -> Iterator[None]:
@@ -39,12 +41,14 @@ def checked_range(support: tuple[Any, Any], loc: float = 0.0) -> tuple[float, fl
         raise InputError("its arguments are arrays, so it is several laws. Give one number for each.")
     if not low < high:
         raise InputError("SciPy does not allow these arguments. Its page for the distribution gives their ranges.")
-    if low < -8 * ROUNDOFF * abs(loc):  # loc - scale × (loc / scale) may miss 0 by this much
+    if abs(low) <= _ROUNDING * abs(loc):
+        low = 0.0
+    if low < 0:
         raise InputError(
             f"it takes negative values, down to {low:.6g}, and a time cannot. "
             "Use a law that starts at 0 or later, such as a truncated one."
         )
-    return max(float(low), 0.0), float(high)
+    return float(low), float(high)
 
 
 def of_frozen(law: Any, origin: float = 0.0, loc: float = 0.0, scale: float = 1.0) -> Resolved:
