@@ -218,7 +218,8 @@ def test_states_are_counted_exactly_for_a_carousel_and_for_a_tandem(line):
 def test_the_count_of_states_is_near_for_other_zones():
     lines = [line for line in small_lines(range(60), 5000) if len(line.zones) > 1]
     ratios = [expected_size(line).states / Chain(line).size.states for line in lines]
-    assert len(lines) > 20 and min(ratios) > 0.5 and np.median(ratios) == pytest.approx(1, abs=0.2)
+    assert len(lines) > 20 and np.median(ratios) == pytest.approx(1, abs=0.2)
+    assert np.mean([0.7 <= ratio <= 2.5 for ratio in ratios]) > 0.85
 
 
 def test_zones_in_a_ring_share_one_stock():

@@ -7,15 +7,17 @@ from uline.solvers.ctmc.size import Size
 
 _LAPS_TO_BUILD = 4  # listing and sorting the links, and summing the waits, take about as long as so many passes
 _MOST_DIGITS = 14  # that rounding leaves
+_STATES_A_LINK = 0.4  # in a pass
+_STATES_A_CUT_STATE = 4  # accelerating it, after a pass
 _CELLS_A_CASCADE = 25  # beside those of the steps: finding its block, which is seldom in the cache, and its links
 
-# The further figures, as multiples of the `Timings`. They were measured on the lines of benchmarks/ctmc.py.
+# The further figures, as multiples of the `Timings`. They were measured on carousels, zones and lines of benches.
 _LAPS_OF_SLOPES = 5  # the relative values of all states, and a pass along each axis
 _SEARCHES_FOR_ZEROS = 1.3  # a cascade is followed as in the search, and then its delays are traced
 _LAPS_A_VISIT = 25  # the calls from Python
-_LINKS_A_MOVE = 40  # sorting a move into a sparse matrix, and pruning and splitting that
+_STATES_A_MOVE = 15  # sorting a move into a sparse matrix, and pruning and splitting that
 _LAPS_A_JUMP = 0.3  # the calls from Python
-_LINKS_A_TRIPLE = 0.3  # of steps
+_STATES_A_TRIPLE = 0.12  # of steps
 
 # Where some time has general phases. These are multiples of the `Timings`, so that they follow a refit. They were
 # measured on lines of 2 to 6 machines with failures, beside lines without.
@@ -30,8 +32,6 @@ class Timings(NamedTuple):
 
     lap: float = 60e-6  # a pass, however few its states: the calls from Python
     state: float = 8e-9  # in a pass
-    link: float = 3e-9  # in a pass
-    cut: float = 3e-8  # accelerating one of its states, after a pass
     cell: float = 2.5e-8  # one step of the net, in following one cascade
     step: float = 1e-4  # building its part of the net
 
@@ -50,7 +50,7 @@ FORECAST = Forecast()
 
 def work_per_lap(size: Size) -> float:
     """Of one pass through all states."""
-    work = TIMINGS.lap + TIMINGS.state * size.states + TIMINGS.link * size.links + TIMINGS.cut * size.cut
+    work = TIMINGS.lap + TIMINGS.state * (size.states + _STATES_A_LINK * size.links + _STATES_A_CUT_STATE * size.cut)
     if size.width:
         per_state = _STATES_TO_RESOLVE + _STATES_A_WIDTH * size.width
         work += TIMINGS.state * (per_state * size.states + _STATES_A_BLOCK * size.blocks)
@@ -70,17 +70,17 @@ def work_of_slopes(size: Size, with_zeros: bool) -> float:
 
 def work_of_visit(states: float, moves: float) -> float:
     """Of listing the chain of one visit's wait, without its cascades."""
-    return TIMINGS.lap * _LAPS_A_VISIT + TIMINGS.state * states + TIMINGS.link * _LINKS_A_MOVE * moves
+    return TIMINGS.lap * _LAPS_A_VISIT + TIMINGS.state * (states + _STATES_A_MOVE * moves)
 
 
 def work_of_jump(moves: float) -> float:
     """Of one term in the uniformization of a wait."""
-    return TIMINGS.lap * _LAPS_A_JUMP + TIMINGS.link * moves
+    return TIMINGS.lap * _LAPS_A_JUMP + TIMINGS.state * _STATES_A_LINK * moves
 
 
 def work_of_distances(steps: int) -> float:
     """Of the token distances between all steps."""
-    return TIMINGS.link * _LINKS_A_TRIPLE * steps**3
+    return TIMINGS.state * _STATES_A_TRIPLE * steps**3
 
 
 def work_to_build(size: Size) -> float:

@@ -107,7 +107,7 @@ def iterations_for(line: Line) -> int:
 def expected_size(line: Line) -> Size:
     """The states are exact for one worker, for a carousel and for zones in tandem, if all pieces are alike.
 
-    Otherwise they are an estimate, which on nine small random lines in ten is 0.9 to 2.5 times the truth.
+    Otherwise they are an estimate, which on nine small random lines in ten is 0.7 to 2.5 times the truth.
 
     Raises `LimitError`, with a clause that names the cause, for a time without phases and for a period too long.
     """

@@ -87,9 +87,10 @@ def _polished(chain: Chain, found: Occupancy, account: _Account) -> tuple[Array,
     """
     lap = cost.work_per_lap(chain.size)
     allowance = Allowance.at_most(_SHARE_FOR_THE_LAW * account.budget / lap)
-    refined = iteration.occupancy(chain, 0.0, allowance, found.law)
     polishing = min(int(chain.takings.max()) + 1, allowance.laps)
-    account.spend((refined.laps + polishing) * lap)
+    account.spend(polishing * lap)
+    refined = iteration.occupancy(chain, 0.0, allowance, found.law)
+    account.spend(refined.laps * lap)
 
     law, times = np.maximum(refined.law, 0.0), refined.times
     clipped = float(law.sum()) - 1
