@@ -22,6 +22,9 @@ OWN_METHODS = {
     Figure.START_UP: ["transient"],
     Figure.SLOPES: ["sensitivity"],
     Figure.SHIFT_OUTPUT: ["shift_output"],
+    Figure.CORRELATIONS: ["correlations"],
+    Figure.TIME_IN_LINE: ["time_in_line"],
+    Figure.FRACTION: ["fraction"],
     Figure.AT_MEANS: ["at_means"],
     Figure.SETTLING: ["settles_at"],
     Figure.PAIRED_RUNS: ["paired_runs", "work_per_product"],
@@ -41,7 +44,7 @@ def test_a_solver_gives_what_it_declares_and_as_accurately(solver):
     lines = [line for line in LINES if not solver.offer(line, 1e-3).refusal]
     assert lines
     for line in lines:
-        request, declared = Request(1e-3, figures={Figure.SD, Figure.GAP}), solver.provides_for(line)
+        request, declared = Request(1e-3, figures={Figure.WAITS, Figure.SD, Figure.GAP}), solver.provides_for(line)
         solution = solver.solve(line, request)
         assert set(filter(solution.holds, Figure)) == set(declared) - set(OWN_METHODS)
         assert (solution.sd_error is None) == (solution.cycle_time_sd is None)
@@ -56,6 +59,13 @@ def test_a_solver_gives_what_it_declares_and_as_accurately(solver):
             given[Figure.SLOPES] = solver.sensitivity(line, request)[1]
         if Figure.SHIFT_OUTPUT in solver.provides:
             given[Figure.SHIFT_OUTPUT] = solver.shift_output(line, request)
+        own = solver.provides.keys() & declared.keys()
+        if Figure.CORRELATIONS in own:
+            given[Figure.CORRELATIONS] = solver.correlations(line, 0, replace(request, budget=0.3))
+        if Figure.TIME_IN_LINE in own:
+            given[Figure.TIME_IN_LINE] = solver.time_in_line(line, replace(request, budget=0.3))
+        if Figure.FRACTION in own:
+            assert abs(solver.fraction(line) - solution.cycle_time) <= solution.error + 1e-14 * solution.cycle_time
         for figure in given.keys() & declared.keys():
             assert ACCURACIES.index(given[figure].accuracy) <= ACCURACIES.index(declared[figure]), figure
 

@@ -30,6 +30,7 @@ from uline.solvers import selection
 from uline.solvers.base import Request
 from uline.solvers.rational import cost, finite, lifting, phase_type
 from uline.solvers.rational.lifting import System, wanted_unknown
+from uline.solvers.selection import named
 
 F = Fraction
 
@@ -55,15 +56,15 @@ def seeded_lines(time, seeds, method):
 
 
 @pytest.mark.parametrize(
-    ("module", "time", "method"),
-    [(phase_type, some_phases, "ctmc"), (finite, some_readings, "discrete"), (finite, some_decimal, "constant")],
+    ("time", "method"),
+    [(some_phases, "ctmc"), (some_readings, "discrete"), (some_decimal, "constant")],
 )
-def test_random_lines_agree_with_the_method_in_floats(monkeypatch, module, time, method):
+def test_random_lines_agree_with_the_method_in_floats(monkeypatch, time, method):
     monkeypatch.setattr(cost, "MOST_WORK", 0.05)
     compared = 0
     for line in seeded_lines(time, 70, method):
         try:
-            fraction = module.fraction(line)
+            fraction = named(method).fraction(line)
         except LimitError:
             continue
         answer = selection.named(method).solve(line, Request(1e-11))
@@ -77,7 +78,7 @@ def test_readings_give_the_very_fraction_of_the_slow_twin():
     for line in seeded_lines(some_readings, 60, "discrete"):
         with suppress(TooLargeError):
             expected = mean(ExactChain(line, most_states=40, most_moves=400).gaps())
-            assert finite.fraction(line) == expected, line
+            assert named("discrete").fraction(line) == expected, line
             compared += 1
     assert compared > 15
 
@@ -85,7 +86,7 @@ def test_readings_give_the_very_fraction_of_the_slow_twin():
 def test_one_of_several_closed_classes_is_enough(monkeypatch):
     monkeypatch.setattr(finite, "_WARM_UP", 0)
     line = Line([Machine(20, 1, Empirical([0, 15])), Machine(Empirical([20, 19]), 1, 1), Machine(20, 1, 1)])
-    assert finite.fraction(line) == 21
+    assert named("discrete").fraction(line) == 21
 
 
 def alone(processing, operation=0, walk=0, factor=1, **more):
@@ -136,7 +137,7 @@ def test_phase_type_times_are_read_as_written(name):
 @pytest.mark.parametrize("name", READ_AS_WRITTEN)
 def test_values_are_read_as_written(name):
     line, expected = READ_AS_WRITTEN[name]
-    assert finite.fraction(line) == expected
+    assert named("discrete").fraction(line) == expected
 
 
 def test_a_cyclic_queue_has_the_textbook_fraction():
@@ -145,7 +146,7 @@ def test_a_cyclic_queue_has_the_textbook_fraction():
 
 def test_a_long_period_of_constant_times():
     line = counted_cell((50, 121), (70, 240), staffing=uline.Separate([[1, 2, 6], [3, 4, 5]], max_wip=2))
-    assert float(finite.fraction(line)) == uline.solve(line, "constant").cycle_time
+    assert float(named("discrete").fraction(line)) == uline.solve(line, "constant").cycle_time
 
 
 def test_a_chain_of_a_thousand_states():
@@ -167,16 +168,16 @@ def test_a_chain_that_is_too_large_is_refused_before_it_is_listed(monkeypatch):
 def test_states_that_hold_many_times_are_refused_sooner(monkeypatch):
     monkeypatch.setattr(finite, "MOST_FIRINGS", 100_000)
     machines = [Machine(0, Empirical([1, 2]), 0), Machine(0, Empirical([2, 4]), 0), Machine(0, Empirical([1, 2]), 0)]
-    assert finite.fraction(Line(machines, uline.Separate([[1, 3], [2]], wip=1))) > 3
+    assert named("discrete").fraction(Line(machines, uline.Separate([[1, 3], [2]], wip=1))) > 3
     with pytest.raises(LimitError, match=r"at least [\d,]+ states, which look so far ahead"):
-        finite.fraction(Line(machines, uline.Separate([[1, 3], [2]], wip=100)))
+        named("discrete").fraction(Line(machines, uline.Separate([[1, 3], [2]], wip=100)))
 
 
 def test_an_irrational_walk_is_refused():
     line = Line([Machine(1, 1)] * 3, layout=Layout(shape="U", spacing=1, width=2, speed=1))
     with pytest.raises(LimitError, match='from "M1" to "M2" has the length √2'):
-        finite.fraction(line)
-    assert finite.fraction(replace(line, machines=[Machine(1, 1, 1.5)] * 2 + [Machine(1, 1)])) == 8
+        named("discrete").fraction(line)
+    assert named("discrete").fraction(replace(line, machines=[Machine(1, 1, 1.5)] * 2 + [Machine(1, 1)])) == 8
 
 
 def eliminated(rows, right):

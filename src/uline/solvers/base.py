@@ -224,9 +224,9 @@ class Solver(ABC):
 
     @abstractmethod
     def solve(self, line: Line, request: Request) -> Solution:
-        """The long run, with every figure that is declared; SD and GAP are owed only on request.
+        """The long run, with every figure that is declared; WAITS, SD and GAP are owed only on request.
 
-        Either of those two may be left out where it has no error at all, and so may WAITS where they are beyond the
+        Either of the last two may be left out where it has no error at all, and so may WAITS where they are beyond the
         budget. Another solver is asked for any figure that is left out or rough.
         Raises `LimitError` only when there is no honest answer at all.
         """

@@ -40,7 +40,7 @@ class Guard(NamedTuple):
     is_above: bool
 
 
-class Outcome(NamedTuple):
+class AtRest(NamedTuple):
     """What has changed when the cascade comes to rest."""
 
     queues: tuple[tuple[Queue, int], ...]  # by so many tokens
@@ -51,7 +51,7 @@ class Ending(NamedTuple):
     """The end of a step's oldest run, in the states that meet the guards."""
 
     guards: tuple[Guard, ...]
-    chances: dict[Outcome, float]
+    chances: dict[AtRest, float]
     rounds: float  # the mean number of times that step 0 ends in it
 
 
@@ -134,7 +134,7 @@ class Endings:
                     moments.append(after)
                 links.append((number, numbers[after], chance))
 
-        chances: dict[Outcome, float] = defaultdict(float)
+        chances: dict[AtRest, float] = defaultdict(float)
         visits = _visits(len(moments), links)
         for moment, step, count in zip(moments, ending, visits, strict=True):
             if step is None:
@@ -204,13 +204,13 @@ class Endings:
             raise _UnknownError(known, Guard(held, over - 1, True), begun, known)
         return False
 
-    def _outcome(self, moment: _Moment) -> Outcome:
+    def _outcome(self, moment: _Moment) -> AtRest:
         changes: Counter[Queue] = Counter()
         for step, count in moment.ends:
             self._spend(len(self.inputs[step]) + len(self._outputs[step]))
             changes.update(dict.fromkeys(self.inputs[step], -count) | dict.fromkeys(self._outputs[step], count))
         slots = ((Slot(step, place), held) for step, own in moment.slots for place, held in enumerate(own))
-        return Outcome(
+        return AtRest(
             tuple((queue, change) for queue, change in changes.items() if change),
             tuple((slot, held) for slot, held in slots if slot != held),
         )

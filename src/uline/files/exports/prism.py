@@ -7,8 +7,8 @@ from itertools import product
 from typing import NamedTuple
 
 from uline.errors import InputError, LimitError
-from uline.files.exports.endings import Endings, Guard, Outcome, Slot
-from uline.files.exports.steps import Queue, Stretch, TimedStep, TimedSteps, phases_of, stretches_of, timed_steps
+from uline.files.exports.endings import AtRest, Endings, Guard, Slot
+from uline.files.exports.steps import PhaseRange, Queue, TimedStep, TimedSteps, phases_of, stretches_of, timed_steps
 from uline.model import Line, Station, features
 from uline.model.laws import Law
 
@@ -82,7 +82,7 @@ def _check_laws(line: Line) -> None:
                 )
 
 
-def _runs(law: Law, first: int = 0) -> list[Stretch]:
+def _runs(law: Law, first: int = 0) -> list[PhaseRange]:
     return stretches_of(law, first) or []
 
 
@@ -107,7 +107,7 @@ def _choice(guards: Sequence[str], moves: Sequence[tuple[float, dict[str, str | 
     return f"  [] {' & '.join(guards) or 'true'} -> {' + '.join(terms)};"
 
 
-def _advances(variable: str, runs: Sequence[Stretch], stop: int, guards: Sequence[str] = ()) -> Iterator[str]:
+def _advances(variable: str, runs: Sequence[PhaseRange], stop: int, guards: Sequence[str] = ()) -> Iterator[str]:
     """The commands that take `variable` through the phases of `runs` that lie before `stop`."""
     for first, last, rate in runs:
         if first < stop:
@@ -221,7 +221,7 @@ def _condition(guard: Guard) -> str:
     return f"{_name(guard.variable)}{'>' if guard.is_above else '<='}{guard.level}"
 
 
-def _updates(outcome: Outcome) -> dict[str, str | int]:
+def _updates(outcome: AtRest) -> dict[str, str | int]:
     slots = {_name(slot): _name(held) if isinstance(held, Slot) else held for slot, held in outcome.slots}
     return slots | {_name(queue): f"{_name(queue)}{change:+}" for queue, change in outcome.queues}
 

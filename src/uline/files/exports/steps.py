@@ -26,7 +26,7 @@ from uline.numerics.arrays import Array
 Activity = Literal["operation at", "processing on", "walk from"]
 
 
-class Stretch(NamedTuple):
+class PhaseRange(NamedTuple):
     """Phases `first` to `last` of a time, each of which leads to the next at one rate."""
 
     first: int
@@ -34,12 +34,12 @@ class Stretch(NamedTuple):
     rate: float
 
 
-class Phases(NamedTuple):
+class PrismPhases(NamedTuple):
     """A phase-type time. Its phases are counted from 0, and the one after the last, `over`, is its end."""
 
     over: int
     starts: tuple[tuple[int, float], ...]  # (phase, chance). It starts as over with the chance that it is 0
-    stretches: tuple[Stretch, ...]
+    stretches: tuple[PhaseRange, ...]
     jumps: tuple[tuple[int, int, float], ...]  # all other moves between phases: (from, to, rate)
     exits: tuple[tuple[int, float], ...]  # (phase, rate at which it ends)
 
@@ -49,32 +49,32 @@ class Phases(NamedTuple):
         return [phase for phase, _ in self.starts] != [0]
 
 
-def stretches_of(law: Law, first: int = 0) -> list[Stretch] | None:
+def stretches_of(law: Law, first: int = 0) -> list[PhaseRange] | None:
     """The phases of a sum of Erlangs, counted from `first`. None for any other law."""
     branches, stretches = law.branches() or (), []
     if len(branches) != 1:
         return None
     for phases, rate in branches[0].erlangs:
-        stretches.append(Stretch(first, first + phases - 1, float(rate)))
+        stretches.append(PhaseRange(first, first + phases - 1, float(rate)))
         first += phases
     return stretches
 
 
-def phases_of(law: Law) -> Phases | None:
+def phases_of(law: Law) -> PrismPhases | None:
     """Of a time that is not always 0. None unless it is of phase type."""
     if stretches := stretches_of(law):  # which may be longer than a form's matrix allows
         first, last, rate = stretches.pop()
-        stretches += [Stretch(first, last - 1, rate)] * (first < last)
-        return Phases(last + 1, ((0, 1.0),), tuple(stretches), (), ((last, rate),))
+        stretches += [PhaseRange(first, last - 1, rate)] * (first < last)
+        return PrismPhases(last + 1, ((0, 1.0),), tuple(stretches), (), ((last, rate),))
     if (form := phase_type_form(law)) is None:
         return None
     stretches = []
     for rate, alike in groupby(range(form.order - 1), key=lambda phase: float(form.moves[phase, phase + 1])):
         members = list(alike)
-        stretches += [Stretch(members[0], members[-1], rate)] * (rate > 0)
+        stretches += [PhaseRange(members[0], members[-1], rate)] * (rate > 0)
     jumps = ((at, to, float(form.moves[at, to])) for at, to in np.argwhere(form.moves).tolist() if to != at + 1)
     starts, exits = _positive([*form.initial, form.at_zero]), _positive(form.exits)
-    return Phases(form.order, starts, tuple(stretches), tuple(jumps), exits)
+    return PrismPhases(form.order, starts, tuple(stretches), tuple(jumps), exits)
 
 
 def _positive(numbers: Iterable[float]) -> tuple[tuple[int, float], ...]:
@@ -86,7 +86,7 @@ class TimedStep(NamedTuple):
 
     activity: Activity
     machine: int
-    phases: Phases
+    phases: PrismPhases
     runs: int
 
 
@@ -138,7 +138,7 @@ def timed_steps(line: Line) -> TimedSteps:
     return TimedSteps(tuple(steps), tuple(queues), net.products, apart)
 
 
-def _step(net: TokenNet, place: Place, phases: Phases | None, runs: int) -> TimedStep:
+def _step(net: TokenNet, place: Place, phases: PrismPhases | None, runs: int) -> TimedStep:
     machine = net.machines[place.source]
     assert machine is not None, "the meeting takes no time"
     assert phases is not None, "a time without phases is refused"

@@ -16,7 +16,7 @@ from uline.solvers.chain.correlations import correlations
 from uline.solvers.chain.cost import COMPLEX_LAP, LapCost, estimate, least_memory, memory_of_slopes
 from uline.solvers.chain.form import Form
 from uline.solvers.chain.parameters import GAP, ITERATION
-from uline.solvers.chain.passage import Passage
+from uline.solvers.chain.passage import TourPassage
 from uline.solvers.chain.phases import PhaseForm
 from uline.solvers.chain.slopes import slopes
 from uline.solvers.chain.spread import passage_distribution, passage_moments
@@ -66,7 +66,7 @@ def output_correlations(form: Form, lags: int, request: Request, cost: LapCost) 
 
 def time_in_line(form: Form, pieces_inside: int, request: Request, cost: LapCost) -> Distribution:
     """From the start of a piece's first operation to the end of its last."""
-    passage = Passage(form, pieces_inside, from_loading=True)
+    passage = TourPassage(form, pieces_inside, from_loading=True)
     points = int(request.budget / (COMPLEX_LAP * (pieces_inside * cost.lap + cost.last_lap)))
     if points < GAP.fewest_points:
         raise LimitError(f"a piece's time in the line would take too long on a chain of {form.tour.states_in_words()}.")
@@ -118,13 +118,13 @@ def _solution(form: Form, found: Stationary, request: Request, cost: LapCost) ->
     tour, work = form.tour, cost.setup + found.laps * cost.lap
     sd = sd_error = gap = None
     if request.wants_spread and fits(2 * least_memory(tour)):  # complex tensors are twice the size
-        spread = passage_moments(Passage(form), found)
+        spread = passage_moments(TourPassage(form), found)
         sd, sd_error = spread.sd, spread.sd_error
         if Figure.GAP in request.figures:
             a_point = COMPLEX_LAP * cost.last_lap
             usual = min(max(GAP.least_work, GAP.solves * work), request.budget) / a_point
             most = min(GAP.while_rough * max(GAP.least_work, work), request.budget) / a_point
-            gap, points = passage_distribution(Passage(form), found, spread, int(usual), int(most))
+            gap, points = passage_distribution(TourPassage(form), found, spread, int(usual), int(most))
             work += points * a_point
             if gap.error > GAP.roughest:
                 gap = None

@@ -25,7 +25,7 @@ from uline.solvers.base import Correlations, Request
 from uline.solvers.chain.cost import LapCost
 from uline.solvers.chain.form import Form
 from uline.solvers.chain.parameters import ITERATION
-from uline.solvers.chain.passage import Passage, discounted_times
+from uline.solvers.chain.passage import TourPassage, discounted_times
 from uline.solvers.chain.spread import passage_moments
 from uline.solvers.chain.stationary import Stationary
 
@@ -40,7 +40,7 @@ class _Weighted(NamedTuple):
 
 def correlations(form: Form, found: Stationary, lags: int, request: Request, cost: LapCost) -> Correlations:
     """With the work of `request` for each of the Poisson equation and the lags."""
-    gap, span = passage_moments(Passage(form), found), form.tour.bias_span
+    gap, span = passage_moments(TourPassage(form), found), form.tour.bias_span
     most_laps = max(2, int(request.budget / cost.lap))
     weighted = _weighted_state(form, found)
 

@@ -30,7 +30,7 @@ def discounted_times(tour: PhaseTour, thetas: Tensor, from_earliest: bool = Fals
 
 
 @dataclass(frozen=True)
-class Passage:
+class TourPassage:
     """So many whole `laps`, and then one in which no machine is restarted: its tensor shrinks, so it is a cheap one.
 
     With `from_loading` the clock starts only as the first operation does, after the first walk and wait.

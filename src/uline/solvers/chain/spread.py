@@ -1,7 +1,7 @@
 """The gap between two products, and a piece's time in the line, from their Laplace transforms.
 
-Each is a `Passage`. The gap is one lap. With N pieces inside, the time in the line is N + 1 laps, less the first walk
-and wait. A complex-step derivative of the transform at θ = 0 gives the variance, and numerical inversion the
+Each is a `TourPassage`. The gap is one lap. With N pieces inside, the time in the line is N + 1 laps, less the first
+walk and wait. A complex-step derivative of the transform at θ = 0 gives the variance, and numerical inversion the
 distribution.
 """
 
@@ -18,11 +18,11 @@ from uline.numerics.quadrature import Rule
 from uline.solvers.chain.ageing import Tensor
 from uline.solvers.chain.form import Form
 from uline.solvers.chain.parameters import GAP, ITERATION
-from uline.solvers.chain.passage import Passage, discounted_times
+from uline.solvers.chain.passage import TourPassage, discounted_times
 from uline.solvers.chain.stationary import SUMMING_ERROR, Stationary
 
 
-class Moments(NamedTuple):
+class PassageMoments(NamedTuple):
     """E T and Var T of a passage, and an estimate of the variance's absolute error."""
 
     mean: float
@@ -38,7 +38,7 @@ class Moments(NamedTuple):
         return root_error(self.variance, self.error)
 
 
-def passage_moments(passage: Passage, found: Stationary) -> Moments:
+def passage_moments(passage: TourPassage, found: Stationary) -> PassageMoments:
     """Var T = Σ Var R + Σ Var S + Σ_k [Var W_k + 2 Cov(C_k, W_k)], with C_k the time from the start to arrival k.
 
     Under the discount -iε, the imaginary part of the chance of n phases on arrival is ε E[C_k; n phases].
@@ -69,7 +69,7 @@ def passage_moments(passage: Passage, found: Stationary) -> Moments:
     sd = math.sqrt(variance)
     laws_error = SUMMING_ERROR * (variance + 2 * sd * mean)  # a roundoff in each time moves the sd as much
     error = _state_error(found.chance_error, tour.bias_span, sd) + float(lap_error) + laws_error
-    return Moments(float(mean), variance, float(error))
+    return PassageMoments(float(mean), variance, float(error))
 
 
 def _state_error(chance_error: float, span: float, sd: float) -> float:
@@ -84,7 +84,7 @@ def _state_error(chance_error: float, span: float, sd: float) -> float:
 
 
 def passage_distribution(
-    passage: Passage, found: Stationary, moments: Moments, usual: int, most: int
+    passage: TourPassage, found: Stationary, moments: PassageMoments, usual: int, most: int
 ) -> tuple[Distribution, int]:
     """By inverting the transform at the `usual` number of points, or up to `most`. Also how many it took."""
     state, spent = found.state + 0j, 0
@@ -107,7 +107,7 @@ def passage_distribution(
     return distribution, spent
 
 
-def _least_time(passage: Passage, found: Stationary) -> Rule:
+def _least_time(passage: TourPassage, found: Stationary) -> Rule:
     """Where walks and operations are constant, the passage without any wait. So great a discount leaves only that.
 
     Other atoms of a passage of many laps are many and light, and are left to the inversion.

@@ -8,8 +8,9 @@ Times are read as the decimals that they were written as, and all arithmetic is 
     eventual    its start times long after start-up
     timetable   all start times, from start-up or once settled, and the waits between them
 
-`pattern`, `start_up`, `shift` and `slopes` read the figures off a timetable. `one_worker` has closed forms for the
-plainest line, `bottleneck` does the usual calculation, and `offer` says whether a period is within reach.
+`pattern`, `output`, `start_up`, `shift` and `slopes` read the figures off a timetable. `one_worker` has closed forms
+for the plainest line, `ratio` gives the cycle time as a fraction, `bottleneck` does the usual calculation, and `offer`
+says whether a period is within reach.
 """
 
 from uline.solvers.constant.solver import ConstantSolver

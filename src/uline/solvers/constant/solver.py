@@ -74,9 +74,9 @@ class ConstantSolver(Solver):
         return output.time_in_line(line)
 
     def fraction(self, line: Line) -> Fraction:
-        from uline.solvers.rational import finite
+        from uline.solvers.constant.ratio import greatest_ratio
 
-        return finite.fraction(line)
+        return greatest_ratio(line)
 
     def at_means(self, line: Line) -> AtMeans:
         return bottleneck.usual(line)

@@ -132,6 +132,8 @@ class DiscreteSolver(Solver):
             return time_in_line(period, steady.settle(period, account), account)
 
     def fraction(self, line: Line) -> Fraction:
+        if line.is_deterministic:
+            return self.if_constant.fraction(line)
         from uline.solvers.rational import finite
 
         return finite.fraction(line)

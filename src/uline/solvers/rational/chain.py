@@ -23,7 +23,7 @@ import numpy as np
 
 from uline.errors import InputError
 from uline.runtime import progress
-from uline.solvers.rational.cost import Size, require_room
+from uline.solvers.rational.cost import SystemSize, require_room
 
 _CHECK_EVERY = 500  # states that are listed between two looks at the limit
 
@@ -35,7 +35,7 @@ class State(NamedTuple):
     content: Any  # hashable
 
 
-class Moves(NamedTuple):
+class RationalMoves(NamedTuple):
     """From one state."""
 
     weights: dict[State, Fraction]  # w_ij
@@ -49,7 +49,7 @@ class _Row(NamedTuple):
     time: Fraction
 
 
-def round_time(start: State, moves_from: Callable[[State], Moves], stages: int) -> Fraction:
+def round_time(start: State, moves_from: Callable[[State], RationalMoves], stages: int) -> Fraction:
     """c, where stages are numbered from 0. Raises `LimitError`, with a clause, once the chain proves too large."""
     if find_spec("flint") is None:
         raise InputError(
@@ -77,7 +77,7 @@ def round_time(start: State, moves_from: Callable[[State], Moves], stages: int) 
     )
     blocks = system.blocks()
     orders = (len(border), *map(len, blocks))
-    require_room(Size(len(members), sum(map(len, equations)), max(system.heights()), orders), is_whole=True)
+    require_room(SystemSize(len(members), sum(map(len, equations)), max(system.heights()), orders), is_whole=True)
     return wanted_unknown(system, blocks) * unit
 
 
@@ -90,7 +90,7 @@ def _equation(state: int, row: _Row, anchor: int, ends_round: bool) -> dict[int,
     return entries | {anchor: outflow} if ends_round else entries
 
 
-def _listed(start: State, moves_from: Callable[[State], Moves], stages: int) -> tuple[list[State], list[_Row]]:
+def _listed(start: State, moves_from: Callable[[State], RationalMoves], stages: int) -> tuple[list[State], list[_Row]]:
     """The states that can be reached, breadth first, and the moves from each."""
     states, rows = [start], []
     numbers = {start: 0}
@@ -113,7 +113,7 @@ def _listed(start: State, moves_from: Callable[[State], Moves], stages: int) -> 
         if len(rows) % _CHECK_EVERY == 0 or len(whole) > _CHECK_EVERY:
             progress.report(f"listing states: {len(states):,} so far")
             ahead = len(states) / len(rows)  # those that are known but not yet followed are taken to be alike
-            size = Size(len(states), round(ahead * entries), ahead * height, blocks=(min(in_stage),))
+            size = SystemSize(len(states), round(ahead * entries), ahead * height, blocks=(min(in_stage),))
             require_room(size, is_whole=False)
     return states, rows
 

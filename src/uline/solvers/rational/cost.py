@@ -24,7 +24,7 @@ _INVERTING = 5e-10  # a block, over the cube of its order
 _CONVERTING = 6e-7  # an entry of a block, to FLINT and back
 
 
-class Size(NamedTuple):
+class SystemSize(NamedTuple):
     """Of a linear system, or of the part of one that is known so far."""
 
     states: int
@@ -41,7 +41,7 @@ class Size(NamedTuple):
         return inverting + _DIGITS_PER_HEIGHT * self.height * per_digit
 
 
-def require_room(size: Size, is_whole: bool) -> None:
+def require_room(size: SystemSize, is_whole: bool) -> None:
     """Raise `LimitError`, with a clause that names the size, if this system, or this part of one, is too large."""
     states = f"{size.states:,} states" if is_whole else f"more than {size.states:,} states"
     if size.states > MOST_STATES or size.entries > MOST_MOVES:

@@ -22,7 +22,7 @@ from typing import NamedTuple
 from uline.errors import LimitError
 from uline.model import Line
 from uline.model.net import TokenNet, token_net
-from uline.solvers.rational.chain import Moves, State, round_time
+from uline.solvers.rational.chain import RationalMoves, State, round_time
 from uline.solvers.rational.cost import MOST_FIRINGS
 from uline.solvers.rational.laws import ONE, values_of
 from uline.solvers.rational.written import as_written
@@ -31,18 +31,14 @@ _WARM_UP = 30_000  # firings before any state is listed. They take some 30 ms, a
 
 
 def fraction(line: Line) -> Fraction:
-    """Of a line of constant times; or of a closed one with readings, whose workers cannot drift apart."""
-    if line.is_deterministic:
-        from uline.solvers.rational.circuits import greatest_ratio
-
-        return greatest_ratio(as_written(line))
+    """Of a closed line with readings, whose workers cannot drift apart."""
     net = token_net(as_written(line))
     recursion = _Recursion(net)
     ticks = round_time(recursion.warmed_up(), recursion.moves_from, stages=len(recursion.draws))
     return ticks * recursion.tick / net.products
 
 
-class _Draw(NamedTuple):
+class _RandomPlace(NamedTuple):
     """A place whose time is random."""
 
     source: int  # its position in the round
@@ -66,8 +62,10 @@ class _Recursion:
             reach = place.tokens * self.size + target - source
             self.into[target].append((reach, min(chances)))
             if len(chances) > 1:
-                draws.append(_Draw(source, reach, chances))
-        self.draws = sorted(draws, key=lambda draw: draw.source) or [_Draw(0, 0, {0: ONE})]  # a round needs a stage
+                draws.append(_RandomPlace(source, reach, chances))
+        self.draws = sorted(draws, key=lambda draw: draw.source) or [
+            _RandomPlace(0, 0, {0: ONE})
+        ]  # a round needs a stage
         self.width = 1 + max(reach for places in self.into for reach, _ in places)
         self._firings = self._states = 0  # that have been worked out, and followed
 
@@ -79,7 +77,7 @@ class _Recursion:
             state, _ = self._after(state, generator.choice(list(self.draws[state.stage].chances)))
         return state
 
-    def moves_from(self, state: State) -> Moves:
+    def moves_from(self, state: State) -> RationalMoves:
         """With chances, so that t is the mean time by which the window moves on."""
         assert state.stage is not None
         self._states += 1
@@ -93,7 +91,7 @@ class _Recursion:
             following, advance = self._after(state, ticks)
             weights[following] += chance
             time += chance * advance
-        return Moves(weights, time)
+        return RationalMoves(weights, time)
 
     def _after(self, state: State, ticks: int) -> tuple[State, int]:
         """The next state if this time is drawn, and the ticks from the start of one window to that of the next."""

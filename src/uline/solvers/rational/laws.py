@@ -64,7 +64,7 @@ def values_of(law: Law) -> dict[Fraction, Fraction]:
     raise LimitError(f"the values of {law!r} are not written as decimals")
 
 
-class Phases:
+class RationalPhases:
     """A phase-type time. Its phases are numbered from 1, and it ends by moving to `OVER`.
 
     Attributes

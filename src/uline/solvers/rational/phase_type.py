@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from uline.model import Line
 from uline.model.net import TokenNet, token_net
-from uline.solvers.rational.chain import Moves, State, round_time
-from uline.solvers.rational.laws import ONE, OVER, Phases, summed
+from uline.solvers.rational.chain import RationalMoves, State, round_time
+from uline.solvers.rational.laws import ONE, OVER, RationalPhases, summed
 from uline.solvers.rational.written import as_written
 
 _AT_GATE = 0  # the one stage
@@ -48,7 +48,7 @@ class _TokenGame:
     """The rule for the moves."""
 
     def __init__(self, net: TokenNet) -> None:
-        phases_of = cache(Phases)  # a period repeats most of its laws
+        phases_of = cache(RationalPhases)  # a period repeats most of its laws
         self.times = [phases_of(place.time) for place in net.places]
         self.targets = [place.target for place in net.places]
         self.inputs: list[list[int]] = [[] for _ in net.machines]
@@ -65,10 +65,10 @@ class _TokenGame:
     def _phases_before(self, transition: int) -> int:
         return math.prod(len(self.times[place].moves) for place in self.inputs[transition])
 
-    def moves_from(self, state: State) -> Moves:
+    def moves_from(self, state: State) -> RationalMoves:
         """With rates, so that t is 1; or from the gate with chances, where t is 0."""
         if state.stage == _AT_GATE:
-            return Moves(summed(self._settled(self._fired(state.content, self.gate, ONE))), Fraction(0))
+            return RationalMoves(summed(self._settled(self._fired(state.content, self.gate, ONE))), Fraction(0))
         marking, within, ended = state.content, {}, {}
         for at, (place, queue) in enumerate(marking):
             for token, phase in enumerate(queue.phases):
@@ -81,7 +81,7 @@ class _TokenGame:
                         within[State(None, after)] = rate
         for target, rate in self._settled(ended):
             within[target] = within[target] + rate if target in within else rate
-        return Moves(within, ONE)
+        return RationalMoves(within, ONE)
 
     def _settled(self, weights: dict[_Marking, Fraction]) -> Iterator[tuple[State, Fraction]]:
         """The states to which these markings lead at once. Any order of firing leads to the same."""

@@ -1,7 +1,7 @@
 """The cycle time as a fraction where nothing is left to chance: the greatest ratio of time to lag over the circuits.
 
-The method `constant` finds it in whole numbers already, but from times that were added and scaled as floats.
-Here its longest paths and its policy iteration get the times as they were written.
+`pattern` finds it in whole numbers already, but from times that were added and scaled as floats. Here the same longest
+paths and policy iteration get the times as they were written.
 """
 
 import math
@@ -17,11 +17,12 @@ from uline.solvers.constant.circuits import slowest
 from uline.solvers.constant.paths import edges_of, entries_of
 from uline.solvers.constant.ticks import RoundTimes, TickGraph, Ticks, dtype_for, repeated
 from uline.solvers.rational.laws import values_of
+from uline.solvers.rational.written import as_written
 
 
 def greatest_ratio(line: Line) -> Fraction:
-    """Of a written line. Where zones run ahead, the slowest of them sets the pace of the exit."""
-    graph = _WrittenTicks(line)
+    """Where zones run ahead, the slowest of them sets the pace of the exit."""
+    graph = _WrittenTicks(as_written(line))
     times, arcs = graph.of_a_period(), range(len(graph.arcs))
     paths = edges_of(graph, times, arcs, passes=graph.tokens)
     periods, _ = slowest(paths.small_graph(entries_of(graph, times, arcs)))
