@@ -31,7 +31,7 @@ _SLIGHT = 1e-17  # a chance: below the rounding of any sum of them
 _MOST_PANELS = 50_000  # a kink takes about 45, until it is found
 
 
-class Settled(NamedTuple):
+class Interpolant(NamedTuple):
     """A function at the Chebyshev points of the panels between ascending `marks`."""
 
     marks: Array
@@ -43,8 +43,8 @@ class Settled(NamedTuple):
     def widths(self) -> Array:
         return np.diff(self.marks)
 
-    def part(self, first: int, end: int) -> "Settled":
-        return Settled(self.marks[first : end + 1], *(each[first:end] for each in self[1:]))
+    def part(self, first: int, end: int) -> "Interpolant":
+        return Interpolant(self.marks[first : end + 1], *(each[first:end] for each in self[1:]))
 
 
 def first_marks(function: Function, outline: Outline, is_density: bool) -> Array:
@@ -80,7 +80,7 @@ def slivers(starts: Array, ends: Array, outline: Outline) -> NDArray[np.bool_]:
     return ends - starts <= np.maximum(_SLIVER * (ends + outline.offset), 2.0**-_OCTAVES_DOWN * outline.middle)
 
 
-def halved(function: Function, marks: Array, outline: Outline, is_density: bool) -> Settled:
+def halved(function: Function, marks: Array, outline: Outline, is_density: bool) -> Interpolant:
     """Halve the panels between these marks until each has settled, is a sliver, or shows nothing but noise."""
     starts, ends, middle = marks[:-1], marks[1:], outline.middle
     kept: list[tuple[Array, ...]] = []
@@ -118,4 +118,4 @@ def halved(function: Function, marks: Array, outline: Outline, is_density: bool)
         starts, ends = np.r_[starts[~is_done], middles], np.r_[middles, ends[~is_done]]
     starts, *columns = (np.concatenate(column) for column in zip(*kept, strict=True))
     order = np.argsort(starts)
-    return Settled(np.r_[starts[order], marks[-1]], *(column[order] for column in columns))
+    return Interpolant(np.r_[starts[order], marks[-1]], *(column[order] for column in columns))

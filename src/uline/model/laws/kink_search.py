@@ -3,7 +3,6 @@
 A kink that is missed costs panels, and no digits of the table. The methods use the kinks to place their lattices.
 """
 
-
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
@@ -12,7 +11,7 @@ from uline.model.laws.halving import (
     FIT,
     INTEGRALS,
     NOISE,
-    Settled,
+    Interpolant,
 )
 from uline.model.laws.outline import Outline
 from uline.numerics.arrays import Array
@@ -24,13 +23,13 @@ _BESIDE, _CLEAR = 0.1, 1e-6  # of the width of the bulk: near a kink, and apart 
 _LEAST_MASS = 1e-11  # near a kink
 
 
-def new_kinks(panels: Settled, known: Array, outline: Outline, is_density: bool) -> Array:
+def new_kinks(panels: Interpolant, known: Array, outline: Outline, is_density: bool) -> Array:
     """The kinks that these panels show, beyond the known ones and the ends of the range."""
     found = _kinks_in(panels, np.r_[outline.low, known, outline.high], outline)
     return found[_matter(found, panels, outline, is_density)]
 
 
-def _kinks_in(panels: Settled, known: Array, outline: Outline) -> Array:
+def _kinks_in(panels: Interpolant, known: Array, outline: Outline) -> Array:
     """One for each run of narrow panels that does not touch a known kink: the shortest decimal at its narrowest."""
     marks, widths, kinks = panels.marks, panels.widths, []
     is_narrow = widths < NARROW * np.maximum(outline.spread, marks[1:] - outline.middle)
@@ -44,7 +43,7 @@ def _kinks_in(panels: Settled, known: Array, outline: Outline) -> Array:
     return np.r_[kinks, np.setdiff1d(_kinks_at_marks(panels, is_narrow), known)]
 
 
-def _kinks_at_marks(panels: Settled, is_narrow: NDArray[np.bool_]) -> Array:
+def _kinks_at_marks(panels: Interpolant, is_narrow: NDArray[np.bool_]) -> Array:
     """A kink that fell on a mark needed no halving. It is a break in the function or its first two derivatives."""
     series, half_widths, marks = FIT @ panels.values.T, panels.widths / 2, panels.marks[1:-1]
     reach = np.minimum(half_widths[:-1], half_widths[1:])
@@ -58,7 +57,7 @@ def _kinks_at_marks(panels: Settled, is_narrow: NDArray[np.bool_]) -> Array:
     return marks[is_broken & ~is_narrow[:-1] & ~is_narrow[1:]]
 
 
-def _matter(kinks: Array, panels: Settled, outline: Outline, is_density: bool) -> NDArray[np.bool_]:
+def _matter(kinks: Array, panels: Interpolant, outline: Outline, is_density: bool) -> NDArray[np.bool_]:
     """Whether each has some mass near it, and is clear of the ends. The others are a formula's rounding or overflow."""
     masses = panels.values @ FIT.T @ INTEGRALS * panels.widths if is_density else np.ptp(panels.values, axis=1)
     below, reach = np.r_[0.0, np.cumsum(masses)], _BESIDE * outline.spread

@@ -17,7 +17,7 @@ from uline.model.laws.halving import (
     MOST_NOISE,
     NOISE,
     POINTS,
-    Settled,
+    Interpolant,
     first_marks,
     halved,
     slivers,
@@ -83,7 +83,7 @@ def from_survival(sf: Function, outline: Outline) -> Resolved:
     return _checked(Resolved(marks, density, kinks, tail), outline)
 
 
-def _resolved(function: Function, outline: Outline, is_density: bool, is_smooth: bool) -> tuple[Settled, Array]:
+def _resolved(function: Function, outline: Outline, is_density: bool, is_smooth: bool) -> tuple[Interpolant, Array]:
     """The settled panels and the kinks. Kinks that the halving finds become marks of a second, shorter run."""
     known = outline.kinks[(outline.kinks > outline.low) & (outline.kinks < outline.high)]
     marks = np.union1d(first_marks(function, outline, is_density), known)
@@ -95,7 +95,7 @@ def _resolved(function: Function, outline: Outline, is_density: bool, is_smooth:
     return _trimmed(panels, kinks, outline, is_density)
 
 
-def _trimmed(panels: Settled, kinks: Array, outline: Outline, is_density: bool) -> tuple[Settled, Array]:
+def _trimmed(panels: Interpolant, kinks: Array, outline: Outline, is_density: bool) -> tuple[Interpolant, Array]:
     """Without the far tail. The range may also be narrower than it was said to be, and then ends at kinks."""
     has_mass = panels.values.max(axis=1) > 0 if is_density else np.ptp(panels.values, axis=1) > 0
     if outline.high == math.inf:
@@ -113,7 +113,7 @@ def _trimmed(panels: Settled, kinks: Array, outline: Outline, is_density: bool) 
     return panels.part(first, end), kinks[(kinks >= low) & (kinks <= high)]
 
 
-def _tail(panels: Settled, outline: Outline, kinks: Array, is_density: bool) -> PowerTail:
+def _tail(panels: Interpolant, outline: Outline, kinks: Array, is_density: bool) -> PowerTail:
     """The power law through the ends of the last panel. With a density f ∝ t^-(a + 1), its chance is t f(t) / a."""
     (start, end), (first, last) = panels.marks[-2:], panels.values[-1, [0, -1]]
     if outline.high < math.inf or end in kinks or not last > 0:
@@ -141,7 +141,7 @@ def _made_whole(masses: Array, doubts: Array, marks: Array, beyond: float) -> Ar
     return np.maximum(masses + deficit * shares / shares.sum(), 0)
 
 
-def _check_falls(panels: Settled, values: Array, outline: Outline) -> None:
+def _check_falls(panels: Interpolant, values: Array, outline: Outline) -> None:
     """A survival function never rises, and that of a continuous law never jumps. `values` run from 1 to the tail."""
     marks = panels.marks
     rises = (values - np.minimum.accumulate(values, axis=1)).max(axis=1)
