@@ -240,7 +240,8 @@ def test_a_rare_long_operation_does_not_coarsen_the_root():
 
 
 def test_a_roughly_computed_bound_is_still_on_its_side():
-    line = Line([Machine(Lognormal(10, cv=10), Lognormal(3, cv=10), 1)] * 3)
+    run, operation = (Mixture([Gamma(mean, cv=0.3), Exponential(1e5)], [9999, 1]) for mean in (10, 3))
+    line = Line([Machine(run, operation, 1)] * 3)
     found, rough = named(line)["lower"], DirectBounds(line).lower
     assert rough.error > 1e-3 * rough.value
     assert found.value == float(f"{rough.value:.15g}") - rough.error  # a bound keeps 15 digits
