@@ -63,9 +63,8 @@ class _Recursion:
             self.into[target].append((reach, min(chances)))
             if len(chances) > 1:
                 draws.append(_RandomPlace(source, reach, chances))
-        self.draws = sorted(draws, key=lambda draw: draw.source) or [
-            _RandomPlace(0, 0, {0: ONE})
-        ]  # a round needs a stage
+        draws = draws or [_RandomPlace(0, 0, {0: ONE})]  # a round needs a stage
+        self.draws = sorted(draws, key=lambda draw: draw.source)
         self.width = 1 + max(reach for places in self.into for reach, _ in places)
         self._firings = self._states = 0  # that have been worked out, and followed
 
