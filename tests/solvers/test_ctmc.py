@@ -18,7 +18,7 @@ from uline.model.mix import Mix
 from uline.runtime import memory, progress
 from uline.runtime.threads import limited_to
 from uline.solvers.base import Figure, Request
-from uline.solvers.ctmc import chain
+from uline.solvers.ctmc import chain, slopes
 from uline.solvers.ctmc.chain import Chain
 from uline.solvers.ctmc.phases import phases_of
 from uline.solvers.ctmc.size import expected_size
@@ -149,6 +149,22 @@ def test_cascades_of_mixtures_do_not_multiply_their_links():
 @pytest.mark.parametrize("factor", [1e-9, 1e11])
 def test_scaling_all_times_scales_the_answer(factor):
     assert cycle_time(ZONES.scaled(factor)) == pytest.approx(factor * cycle_time(ZONES), rel=2e-10)
+
+
+@pytest.mark.parametrize("factor", [1e-9, 1e11])
+def test_no_further_figure_depends_on_the_unit_or_on_slices(factor, monkeypatch):
+    line = tandem(3, Machine(Erlang(2, 3), Erlang(2, 1), 0), 1)
+
+    def figures(unit):
+        answer, found = ctmc.sensitivity(line.scaled(unit), Request(1e-10, figures={Figure.WAITS}))
+        output = ctmc.correlations(line.scaled(unit), 2, TIGHT)
+        moments = np.array([output.variance_rate, *output.autocovariances]) / unit**2
+        return [*(wait.sf(50 * unit) for wait in answer.waits), *found.processing, *found.walk, *moments]
+
+    plain = figures(1)
+    monkeypatch.setattr(chain, "_STATES_AT_A_TIME", 100)
+    monkeypatch.setattr(slopes, "_BLOCKS_AT_A_TIME", 7)
+    assert figures(factor) == pytest.approx(plain, rel=1e-9, abs=0)
 
 
 def test_rotating_or_reversing_a_carousel_changes_nothing():

@@ -94,6 +94,13 @@ def test_rounds_that_may_take_no_time():
         ctmc.sensitivity(Line([Machine(0, Mixture([0, Exponential(2)], [999, 1]), 0)]), TIGHT)
 
 
+def test_a_cascade_through_many_mixtures_gets_room_for_its_links():
+    """When the last bench ends, every blocked worker starts again: more outcomes than any stored block has links."""
+    bench = Machine(0, Mixture([Exponential(0.5), Exponential(1), Exponential(3)], [1, 1, 1]), 0)
+    line = Line([bench] * 4, Separate([[1], [2], [3], [4]], 0, max_wip=0))
+    assert ctmc.sensitivity(line, TIGHT)[1].walk[1] == pytest.approx(difference(line, 2, 1), abs=1e-6)
+
+
 @pytest.mark.parametrize("laps", [5, 20, 50, 1000])
 def test_the_error_holds_when_the_laps_are_cut_short(laps):
     """Two benches of means a and b, with 0 to n pieces past the first: c = (bⁿ⁺¹ - aⁿ⁺¹) / (bⁿ - aⁿ)."""

@@ -15,6 +15,7 @@ from uline.runtime.jit import kernel, routine
 from uline.solvers.ctmc.cascades import (
     DONE,
     HELD,
+    START,
     TAKEN,
     WATCHED,
     begin,
@@ -72,6 +73,7 @@ def scratch_for(net: Net, trail: int = 0) -> Scratch:
 def first_row(net: Net) -> Numbers:
     """A row that the line can reach from its start, when no step has been taken."""
     scratch = scratch_for(net)
+    scratch.stack[0] = 0
     return scratch.stack[_settle_start(net, scratch), :TAKEN]
 
 
@@ -117,7 +119,7 @@ def in_order(net: Net, blocks: Blocks) -> tuple[Blocks, int, int]:
     is_cut = blocks.rows[:, steps] == 2 * net.first_inputs[1]
     order = np.lexsort((blocks.rows[:, steps:].sum(axis=1), blocks.rows[:, :steps].sum(axis=1), is_cut))
     ordered = Blocks(*map(np.empty_like, blocks))
-    most_links = _renumber(blocks, order, ordered)
+    most_links = _renumber(blocks, order, ordered, *np.zeros((2, blocks.offsets[-1]), np.int32))
     return ordered, len(order) - int(np.count_nonzero(is_cut)), most_links
 
 
@@ -149,7 +151,7 @@ def _doubled(table: NDArray[Any], kept: int) -> NDArray[Any]:
 @routine
 def slot_of(rows: Numbers, slots: Numbers, key: Numbers) -> np.int64:
     """The slot that has the block of this row, or else the empty one that it belongs in."""
-    mixed, steps = np.uint64(0), len(key) // 2
+    mixed, steps = np.uint64(0), np.uint64(len(key) // 2)
     for step in range(steps):
         mixed = (mixed + np.uint64(key[step]) + (np.uint64(key[steps + step]) << np.uint64(16))) * _MIXER
     slot = np.int64(((mixed ^ mixed >> np.uint64(32)) * _MIXER) >> np.uint64(32)) & (len(slots) - 1)
@@ -166,7 +168,7 @@ def slot_of(rows: Numbers, slots: Numbers, key: Numbers) -> np.int64:
 @routine
 def read_outcome(net: Net, origin: Numbers, scratch: Scratch, top: int) -> None:
     """Fill `key`, `taken` and `new` for the outcome at `top` of the stack."""
-    steps, outcome = len(net.limits), scratch.stack[top]
+    steps, outcome = np.uint64(len(net.limits)), scratch.stack[top]
     rounds = outcome[0] if net.limits[0] == UNLIMITED else 0
     for step in range(steps):
         scratch.taken[step] = outcome[step] - origin[step]
@@ -197,8 +199,7 @@ def _index(rows: Numbers, count: int, slots: Numbers) -> None:
 
 @kernel(_nrt=False)
 def _settle_start(net: Net, scratch: Scratch) -> int:
-    begin(net, scratch.key, NONE, scratch.stack)
-    return settle(net, scratch.key, 0, scratch.stack, 0, scratch.trail)
+    return settle(net, scratch.key, START, scratch.stack, START, scratch.trail)
 
 
 @kernel(_nrt=False)
@@ -235,7 +236,7 @@ def _search(net: Net, blocks: Blocks, slots: Numbers, tally: Table, scratch: Scr
             if not (is_instant or axes[ending, IS_WATCHED]):
                 continue
             begin(net, origin, NONE if is_instant else axes[ending, PLACE], scratch.stack)
-            top, earlier = 0, link
+            top, earlier = START, link
             while top >= 0:
                 top = settle(net, origin, rounds, scratch.stack, top, scratch.trail)
                 read_outcome(net, origin, scratch, top)
@@ -258,10 +259,9 @@ def _search(net: Net, blocks: Blocks, slots: Numbers, tally: Table, scratch: Scr
     return _PAUSED
 
 
-@kernel
-def _renumber(old: Blocks, order: Table, new: Blocks) -> int:
-    """Copy the blocks in this order. Returns the most links that leave one state."""
-    numbers, degrees = np.empty(old.offsets[-1], np.int32), np.zeros(old.offsets[-1], np.int32)
+@kernel(_nrt=False)
+def _renumber(old: Blocks, order: Table, new: Blocks, numbers: Numbers, degrees: Numbers) -> int:
+    """Copy the blocks in this order. Returns the most links that leave one state. The last two come as zeros."""
     state, axis, link, most = 0, 0, 0, 0
     for block, was in enumerate(order):
         new.offsets[block] = state

@@ -18,6 +18,8 @@ begin in several phases. Without the second, the outcomes of all such steps in a
 those rows are *instant*: a step is due in them, and they take no time.
 """
 
+from typing import Any
+
 import numpy as np
 
 from uline.numerics.arrays import Array
@@ -26,6 +28,7 @@ from uline.solvers.ctmc.tables import NONE, Net, Numbers, Table
 
 DONE, WATCHED, FREE, ABSENT = range(4)  # what is known of a token. It is absent before it is made, or if it is left out
 TAKEN = -1  # in an entry of the stack, the row is followed by the number of steps taken
+START: Any = np.int64(0)  # of a counter that is passed on. For a literal 0, Numba would compile the callee once more
 HELD, FIRST = range(2)  # the rows of a *view*, [2, place]: a timed place's tokens, and what is known of the first
 
 
@@ -49,7 +52,7 @@ def first_due(net: Net, row: Numbers) -> int:
 def look(net: Net, row: Numbers, view: Table) -> None:
     """Fill the view of a row."""
     for place in net.timed:
-        watching, progress = 2 * net.ranks[place] + 1, row[len(net.limits) + net.targets[place]]
+        watching, progress = 2 * net.ranks[place] + 1, row[np.uint64(len(net.limits) + net.targets[place])]
         view[HELD, place] = held(net, row, place)
         view[FIRST, place] = DONE if progress > watching else WATCHED if progress == watching else FREE
 
@@ -95,9 +98,9 @@ def settle(net: Net, origin: Numbers, rounds: int, stack: Numbers, top: int, tra
     are met by settling and popping until it is empty. Step 0 is held back once it has been taken `rounds` times.
     `trail` lists the steps taken, as far as it has room.
     """
-    steps, step, quiet = len(net.limits), 0, 0
+    steps, step, quiet = len(net.limits), START, 0
     while quiet < steps:
-        taken, progress = stack[top, step], stack[top, steps + step]
+        taken, progress = stack[np.uint64(top), np.uint64(step)], stack[np.uint64(top), np.uint64(steps + step)]
         if not progress & 1 and taken < net.limits[step]:
             turn = net.first_inputs[step] + (progress >> 1)
             if turn < net.first_inputs[step + 1]:
@@ -139,6 +142,8 @@ def connect(net: Net, old: Table, new: Table, taken: Numbers, links: Numbers, we
     count, here, there = 1, 1, 1  # the links so far, and the strides in the two blocks
     for place in net.timed:
         used = taken[net.targets[place]]
+        if not (used or old[HELD, place] or new[HELD, place]):  # as are most, on a long period
+            continue
         for position in range(max(old[HELD, place], used + new[HELD, place]) - 1, -1, -1):
             size, phases = net.sizes[place], net.firsts[place]
             before, after = status(old, place, position), status(new, place, position - used)

@@ -16,7 +16,7 @@ from uline.runtime import memory, progress
 from uline.solvers.ctmc import kernels, resolvent, schur
 from uline.solvers.ctmc.blocks import IS_WATCHED, Blocks, first_row, in_order, search
 from uline.solvers.ctmc.size import MOST_STATES, Size, beyond_memory, width_of
-from uline.solvers.ctmc.tables import NetTables
+from uline.solvers.ctmc.tables import NONE, NetTables
 
 _STATES_AT_A_TIME = 2**24  # between two returns to Python, where Ctrl-C is heard
 _EPSILON = float(np.finfo(float).eps)
@@ -97,6 +97,11 @@ class Chain:
         else:
             self.rounding = _EPSILON * (most_axes + most_links + _OTHER_TERMS) * self.longest_path
 
+    @property
+    def forward_rounding(self) -> float:
+        """An estimate of a forward pass's relative rounding. Nothing checks its solves where phases are general."""
+        return self.rounding + _EPSILON * self.longest_path
+
     def scratch(self) -> Array:
         """Room for one number per state."""
         return np.zeros(self.blocks.offsets[-1])
@@ -116,8 +121,12 @@ class Chain:
                 system = self.blocks, self._factors[0], self._drift_rounding
                 defect = max(defect, resolvent.backward(*system, first, stop, reward, carry, values))
             else:
-                kernels.backward(self.blocks, self._countdowns, first, stop, reward, carry, values)
-        return Image(kernels.pull_cut(*self._cut_links, values, self.cut), self.longest_path * defect)
+                kernels.backward(
+                    self.blocks, self._countdowns, kernels.Layout.blank(), first, stop, reward, carry, values
+                )
+        reached = np.zeros(self.cut)
+        kernels.pull_cut(*self._cut_links, values, reached)
+        return Image(reached, self.longest_path * defect)
 
     def forward(self, before: Array, flows: Array) -> Array:
         """The law on the cut a round after `before`. `flows` is left with the time spent in each state."""
@@ -131,7 +140,7 @@ class Chain:
             if self._factors:
                 resolvent.forward(self.blocks, self._factors[1], first, stop, flows)
             else:
-                kernels.forward(self.blocks, self._countdowns, first, stop, flows)
+                kernels.forward(self.blocks, self._countdowns, kernels.Layout.blank(), first, stop, flows)
         reached = flows[-self.cut :].copy()
         flows[-self.cut :] = 0
         return reached
@@ -154,8 +163,9 @@ class Chain:
     def waits(self, times: Array) -> Array:
         """[machine, cause]: the waits in a round, given the time spent in each state."""
         waits, stands = np.zeros((len(self.line), 4 if self.line.ceilings else 3)), np.array(self.tables.stands)
+        room = np.full((2, len(self.net.sizes)), NONE)
         for first, stop in self.ranges:
-            kernels.add_waits(self.net, self.blocks, first, stop, stands, times, waits)
+            kernels.add_waits(self.net, self.blocks, first, stop, stands, room, times, waits)
         return waits
 
     def _size(self, blocks: Blocks, found: int, searched: int) -> Size:

@@ -79,7 +79,7 @@ def _autocovariances(chain: Chain, occupancy: Occupancy, lags: int, laps: int) -
     longest = float(chain.backward(np.zeros(chain.cut), 1.0, flows).values.max())  # of the mean rounds from the cut
     longest_rest = float(flows.max())  # the same from any state
     # Mass in a wrong state of the cut is weighted by one gap, and then meets another.
-    error = (occupancy.law_error + chain.rounding) * (longest + cycle_time) * (2 * longest_rest + cycle_time)
+    error = (occupancy.law_error + chain.forward_rounding) * (longest + cycle_time) * (2 * longest_rest + cycle_time)
 
     totals, errors = np.zeros(lags + 1), np.full(lags + 1, error)
     for gap, mean in enumerate(means):

@@ -36,6 +36,12 @@ class Layout(NamedTuple):
     near_rates: Array  # the same for its rate; and last, the rate at which any phase of the tile's axes ends
     outer: Table  # [outer axis]: its extent, its stride, and where its phases begin
     digits: Table  # [outer axis]
+    room: Array  # [state of the tile]
+
+    @classmethod
+    def blank(cls) -> "Layout":
+        near, outer = np.empty((TILE, 4), np.int64), np.empty((MOST_AXES, 3), np.int64)
+        return cls(near, np.empty((TILE, 5)), outer, np.zeros(MOST_AXES, np.int64), np.empty(TILE))
 
 
 @routine
@@ -76,16 +82,15 @@ def push_instant(blocks: Blocks, block: int, flows: Array) -> None:
         flows[s] = 0.0
 
 
-@kernel
-def pull_cut(links: Numbers, chances: Array, values: Array, size: int) -> Array:
-    """Σ chance v(next) along the links of the cut, which is the last `size` states."""
-    reached, first = np.zeros(size), len(values) - size
+@kernel(_nrt=False)
+def pull_cut(links: Numbers, chances: Array, values: Array, reached: Array) -> None:
+    """Add Σ chance v(next) to `reached`, along the links of the cut. Its states are the last ones."""
+    first = len(values) - len(reached)
     for n in range(len(chances)):
         reached[np.uint64(links[n, 0] - first)] += chances[n] * values[np.uint64(links[n, 1])]
-    return reached
 
 
-@kernel
+@kernel(_nrt=False)
 def push_cut(links: Numbers, chances: Array, law: Array, flows: Array) -> None:
     """The transpose of `pull_cut`."""
     first = len(flows) - len(law)
@@ -107,7 +112,7 @@ def _lone_rate(blocks: Blocks, block: int, phases: Countdowns) -> float:
 @routine
 def _lay_out(blocks: Blocks, block: int, phases: Countdowns, layout: Layout) -> tuple[int, int]:
     """Fill the layout of a block. Returns the tile's size and the number of outer axes."""
-    near, near_rates, axes, _ = layout
+    near, near_rates, axes, _, _ = layout
     tile, stride, inner, outer = 1, 1, 0, 0
     for a in range(4):
         near[0, a], near_rates[0, a] = 0, 0.0
@@ -134,22 +139,22 @@ def _lay_out(blocks: Blocks, block: int, phases: Countdowns, layout: Layout) -> 
     return tile, outer
 
 
-@kernel
-def _blank_layout() -> Layout:
-    near, outer = np.empty((TILE, 4), np.int64), np.empty((MOST_AXES, 3), np.int64)
-    return Layout(near, np.empty((TILE, 5)), outer, np.zeros(MOST_AXES, np.int64))
-
-
-@kernel(fastmath=_FUSED)
+@kernel(fastmath=_FUSED, _nrt=False)
 def backward(
-    blocks: Blocks, phases: Countdowns, first: int, stop: int, reward: float, carry: float, values: Array
+    blocks: Blocks,
+    phases: Countdowns,
+    layout: Layout,
+    first: int,
+    stop: int,
+    reward: float,
+    carry: float,
+    values: Array,
 ) -> None:
     """v(s) = (r(s) + Σ rate v(next)) / Σ rate, for the blocks in this range.
 
     The rate of reward is r(s) = `reward` + `carry` × what `values` held for s before.
     """
-    layout, sums = _blank_layout(), np.empty(TILE)
-    (near, near_rates, axes, digits), (_, _, rates, drops) = layout, phases
+    (near, near_rates, axes, digits, sums), (_, _, rates, drops) = layout, phases
     for block in range(stop - 1, first - 1, -1):
         if is_instant(blocks, block):
             pull_instant(blocks, block, values)
@@ -187,11 +192,10 @@ def backward(
                 digits[a] = 0
 
 
-@kernel(fastmath=_FUSED)
-def forward(blocks: Blocks, phases: Countdowns, first: int, stop: int, flows: Array) -> None:
+@kernel(fastmath=_FUSED, _nrt=False)
+def forward(blocks: Blocks, phases: Countdowns, layout: Layout, first: int, stop: int, flows: Array) -> None:
     """The transpose of `backward`. The flow into each state is replaced by the time spent in it."""
-    layout, times = _blank_layout(), np.empty(TILE)
-    (near, near_rates, axes, digits), (_, _, rates, drops) = layout, phases
+    (near, near_rates, axes, digits, times), (_, _, rates, drops) = layout, phases
     for block in range(first, stop):
         if is_instant(blocks, block):
             push_instant(blocks, block, flows)
@@ -230,17 +234,18 @@ def forward(blocks: Blocks, phases: Countdowns, first: int, stop: int, flows: Ar
         push_links(blocks, block, flows)
 
 
-@kernel
-def add_waits(net: Net, blocks: Blocks, first: int, stop: int, stands: Table, times: Array, waits: Array) -> None:
+@kernel(_nrt=False)
+def add_waits(
+    net: Net, blocks: Blocks, first: int, stop: int, stands: Table, room: Table, times: Array, waits: Array
+) -> None:
     """Add the time that workers' tokens lie done to `waits` [machine, cause]. `stands` has a row for each `Stand`.
 
     A worker waits for another unless first in the queue at a machine that nobody is loading. The first waits for
-    the machine while that runs, and otherwise for a piece.
+    the machine while that runs, and otherwise for a piece. `room` [2, place] comes filled with `NONE`.
     """
-    steps, stand_at = len(net.limits), np.full(len(net.sizes), NONE)
+    steps, stand_at, with_axes = len(net.limits), room[0], room[1]  # the last: tokens that are not known to be done
     for w in range(len(stands)):
-        stand_at[stands[w, 1]] = w
-    with_axes = np.zeros(len(stands), np.int64)  # the tokens at each stand that are not known to be done
+        stand_at[stands[w, 1]], with_axes[w] = w, 0
     for block in range(first, stop):
         low, high, stride = blocks.offsets[block], blocks.offsets[block + 1], 1
         for axis in range(blocks.first_axes[block], blocks.first_axes[block + 1]):

@@ -161,7 +161,7 @@ def _all_phases(line: Line) -> dict[Law, Phases]:
             for law in time.laws:
                 if (phases := found.get(law) or phases_of(law)) is None:
                     what = f"{kind} time or the repair" if kind == "processing" and machine.failures else f"{kind} time"
-                    raise LimitError(f'the {what} of "{name}" is not zero, Erlang, or a sum or mixture of Erlangs')
+                    raise LimitError(f'the {what} of "{name}" is not zero, Erlang or otherwise of phase type')
                 found[law] = phases
     return found
 

@@ -41,7 +41,7 @@ from uline.solvers.ctmc.blocks import (
     scratch_for,
     slot_of,
 )
-from uline.solvers.ctmc.cascades import DONE, HELD, TAKEN, begin, connect, look, settle, status
+from uline.solvers.ctmc.cascades import DONE, HELD, START, TAKEN, begin, connect, look, settle, status
 from uline.solvers.ctmc.chain import Chain
 from uline.solvers.ctmc.iteration import Allowance, Bracket, Occupancy, both_ways, repeatable, sharpened
 from uline.solvers.ctmc.kernels import is_instant
@@ -170,7 +170,7 @@ def _error(chain: Chain, length: Bracket, occupancy: Occupancy, times: Table, me
     return length.relative_error * fastest + occupancy.law_error * greatest
 
 
-@kernel
+@kernel(_nrt=False)
 def _add_critical(
     net: Net,
     moves: Rows,
@@ -260,7 +260,7 @@ def _add_delayed(
             if not blocks.axes[ending, IS_WATCHED]:
                 continue
             begin(net, origin, blocks.axes[ending, PLACE], scratch.stack)
-            top = 0
+            top = START
             while top >= 0:
                 top = settle(net, origin, zeros.rounds, scratch.stack, top, scratch.trail)
                 length = scratch.stack[top, TAKEN]
@@ -270,7 +270,7 @@ def _add_delayed(
                 if not length or target == NONE or is_instant(blocks, target):  # the last two: it was given up
                     continue
                 links[0, 0], links[0, 1], weights[0] = blocks.offsets[block], 0, 1.0
-                count = connect(net, scratch.old, scratch.new, scratch.taken, links, weights, 0)
+                count = connect(net, scratch.old, scratch.new, scratch.taken, links, weights, START)
                 if count == NONE:
                     return block
                 _trace_delays(net, origin, zeros, scratch, length)

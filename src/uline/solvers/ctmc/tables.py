@@ -21,6 +21,7 @@ from uline.solvers.ctmc.size import MOST_STEPS, beyond_steps
 
 Table = NDArray[np.int64]
 Numbers = NDArray[np.int32]
+Indices = NDArray[np.uint32]  # without a sign, so that kernels do not test them for counting from the end
 
 NONE = -1  # in a table of places, blocks or the like
 UNLIMITED = 2**30  # more often than any step is taken in a round
@@ -34,15 +35,15 @@ _LAST_TURN = 2
 class Net(NamedTuple):
     """With N_t takings of step t, a place holds  lag + N_source - N_target  tokens."""
 
-    sources: Table  # [place]: the step before it
-    targets: Table  # [place]: the step after it
+    sources: Indices  # [place]: the step before it
+    targets: Indices  # [place]: the step after it
     lags: Table  # [place]
     ranks: Table  # [place]: its turn among the places before its target
     inputs: Table  # the places, by target and rank
     first_inputs: Table  # [step]: where its places begin in `inputs`
     limits: Table  # [step]: how often it may be taken. Tokens that only later takings would use are left out
     branches: NDArray[np.bool_]  # [step]: whether it starts a time that may begin in several phases
-    timed: Table  # the places whose time is not always 0, in the order of their axes: the innermost first
+    timed: Indices  # the places whose time is not always 0, in the order of their axes: the innermost first
     sizes: Table  # [place]: its time's phases, with phase 0
     firsts: Table  # [place]: where those begin in the next three, and in `NetTables.moves`
     initial: Array  # [phase]: the chance that a time begins in it
@@ -119,15 +120,15 @@ class NetTables:
             key: np.count_nonzero(initial[first : first + distinct[key].size]) for key, first in first_of.items()
         }
         self.net = Net(
-            sources=sources,
-            targets=targets,
+            sources=sources.astype(np.uint32),
+            targets=targets.astype(np.uint32),
             lags=lags,
             ranks=ranks,
             inputs=inputs,
             first_inputs=first_inputs,
             limits=np.full(self.steps, UNLIMITED),
             branches=np.bincount(sources, [choices[id(each)] > 1 for each in self.phases], self.steps) > 0,
-            timed=np.flatnonzero(sizes > 1)[::-1].copy(),
+            timed=np.flatnonzero(sizes > 1)[::-1].astype(np.uint32),
             sizes=sizes,
             firsts=firsts,
             initial=initial,

@@ -21,7 +21,7 @@ from uline.runtime.jit import kernel
 from uline.runtime.threads import one_blas_thread
 from uline.solvers.ctmc import cost, iteration
 from uline.solvers.ctmc.blocks import IS_WATCHED, PLACE, Blocks, Scratch, scratch_for, search
-from uline.solvers.ctmc.cascades import connect, look
+from uline.solvers.ctmc.cascades import START, connect, look
 from uline.solvers.ctmc.chain import Chain
 from uline.solvers.ctmc.iteration import Allowance, Occupancy
 from uline.solvers.ctmc.passage import Passage, distribution
@@ -59,7 +59,9 @@ def wait_distributions(chain: Chain, found: Occupancy, budget: float) -> tuple[t
     account, net, products = _Account(budget), chain.net, chain.tables.products
     try:
         account.spend(cost.work_of_distances(chain.tables.steps))
-        distances = token_distances(chain.tables.steps, zip(net.sources, net.targets, net.lags, strict=True))
+        distances = token_distances(
+            chain.tables.steps, zip(*(each.tolist() for each in (net.sources, net.targets, net.lags)), strict=True)
+        )
         times, law_error = _polished(chain, found, account)
         by_machine: list[list[_Visit]] = [[] for _ in chain.line.machines]
         for visit in _visits(chain):
@@ -72,7 +74,7 @@ def wait_distributions(chain: Chain, found: Occupancy, budget: float) -> tuple[t
                 passage = _joined([_passage(chain, visit, distances, times, account.spend) for visit in visits])
                 # Mass in a wrong state of the cut miscounts at most all the waits that end within a round.
                 most_waits = sum(int(chain.takings[visit.final]) for visit in visits) / products
-                error = min((law_error + chain.rounding) * most_waits, 1.0)
+                error = min(law_error * most_waits, 1.0)
                 waits.append(distribution(passage._replace(times=passage.times / products), error, account.spend))
     except LimitError:
         return None, account.spent
@@ -96,7 +98,7 @@ def _polished(chain: Chain, found: Occupancy, account: _Account) -> tuple[Array,
     clipped = float(law.sum()) - 1
     for _ in range(polishing):
         law = chain.forward(law / law.sum(), times)
-    law_error = refined._replace(gain=max(refined.gain, found.gain)).law_error
+    law_error = refined._replace(gain=max(refined.gain, found.gain)).law_error + chain.forward_rounding
     return np.maximum(times, 0.0, out=times), law_error + 2 * max(clipped, 0.0)
 
 
@@ -208,11 +210,11 @@ def _project(
         look(whole_net, whole.rows[origin], scratch.old)
         look(net, blocks.rows[block], scratch.new)
         links[0, 0], links[0, 1], weights[0] = whole.offsets[origin], blocks.offsets[block], 1.0
-        for n in range(connect(net, scratch.old, scratch.new, scratch.taken, links, weights, 0)):
+        for n in range(connect(net, scratch.old, scratch.new, scratch.taken, links, weights, START)):
             spent[np.uint64(links[n, 1])] += times[np.uint64(links[n, 0])]
 
 
-@kernel
+@kernel(_nrt=False)
 def _list_moves(
     net: Net, moves: Rows, blocks: Blocks, walk: int, ends: Numbers, rates: Array, is_walking: NDArray[np.bool_]
 ) -> int:
