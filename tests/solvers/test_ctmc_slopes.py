@@ -96,8 +96,8 @@ def test_rounds_that_may_take_no_time():
 
 def test_a_cascade_through_many_mixtures_gets_room_for_its_links():
     """When the last bench ends, every blocked worker starts again: more outcomes than any stored block has links."""
-    bench = Machine(0, Mixture([Exponential(0.5), Exponential(1), Exponential(3)], [1, 1, 1]), 0)
-    line = Line([bench] * 4, Separate([[1], [2], [3], [4]], 0, max_wip=0))
+    bench = Machine(0, Mixture([Exponential(mean) for mean in range(1, 6)], [1] * 5), 0)
+    line = Line([bench] * 3, Separate([[1], [2], [3]], 0, max_wip=0))
     assert ctmc.sensitivity(line, TIGHT)[1].walk[1] == pytest.approx(difference(line, 2, 1), abs=1e-6)
 
 
