@@ -11,6 +11,7 @@ from figure_errors import lead_time
 from floor_lines import on_the_floor
 from harness import Section, allowance
 from random_lines import random_line, readings_line
+from scipy import stats
 
 import uline
 from uline.solvers.base import Figure, Request
@@ -78,6 +79,40 @@ def floor_line(seed):
     return on_the_floor(uline.Line(machines, staffing), seed, time)
 
 
+def open_line(seed):
+    """A small line with a researcher's laws: in turn any phase type, and SciPy's beside those."""
+    rng = np.random.default_rng([seed, 4])
+    times = (
+        [_any_phases, _phase_type, _phase_type] if seed % 2 else [rng.choice([_any_phases, _scipy]), _scipy, _constant]
+    )
+    count = rng.integers(1, 4)
+    machines = [
+        uline.Machine(*(time(rng, mean) for time, mean in zip(times, (8, 2, 1), strict=True))) for _ in range(count)
+    ]
+    return uline.Line(machines, [None, None, _carousel(rng), _zones(rng, count)][seed // 2 % 4])
+
+
+def _any_phases(rng, typical):
+    """A two-moment fit, or three phases with any moves among them."""
+    if rng.random() < 0.4:
+        return uline.PhaseType.fit(typical * rng.uniform(0.5, 1.5), rng.uniform(0.45, 2))
+    moves = rng.uniform(0, 2, (3, 3)) * (rng.random((3, 3)) < 0.4) * (1 - np.eye(3))
+    generator = moves - np.diag(moves.sum(axis=1) + rng.uniform(0.3, 2, 3))
+    return uline.PhaseType(rng.dirichlet(np.ones(4))[:3], generator / typical)
+
+
+def _scipy(rng, typical):
+    mean = typical * rng.uniform(0.5, 1.5)
+    laws = [
+        stats.pareto(rng.uniform(4.5, 8), scale=0.8 * mean),
+        stats.invgauss(0.2, scale=5 * mean),
+        stats.truncnorm(-1, 3, mean, mean / 2),
+        stats.fisk(rng.uniform(5, 9), scale=mean),
+        uline.Pert(mean / 2, 0.8 * mean, 2 * mean),
+    ]
+    return laws[rng.integers(len(laws))]
+
+
 def _constant(rng, typical):
     return round(typical * rng.uniform(0, 2))
 
@@ -121,12 +156,39 @@ def shares(line, seed):
     return taken
 
 
-def compared(section, title, make, note):
+def output_shares(line, seed):
+    """`shares`, and the same for the variance rate, the first autocovariances and the slopes."""
+    taken, found = shares(line, seed), {"variance rate": [], "autocovariances": [], "slopes": []}
+    for solver in SOLVERS:
+        request = Request(TOLS[solver.provides[Figure.CYCLE_TIME]], BUDGET, seed)
+        offer, widened = solver.offer(line, request.tol), 2.5 if solver is simulator() else 1
+        if offer.refusal or (offer.work > BUDGET and solver is not simulator()):
+            continue
+        given = solver.provides.keys() & solver.provides_for(line).keys()
+        with suppress(uline.LimitError):
+            if Figure.CORRELATIONS in given:
+                output = solver.correlations(line, 3, request)
+                found["variance rate"].append((output.variance_rate, widened * output.variance_rate_error))
+                found["autocovariances"].append((output.autocovariances, widened * output.autocovariance_errors))
+            if Figure.SLOPES in given:
+                _, slopes = solver.sensitivity(line, request)
+                if slopes.if_longer is None:  # at a tie, each method may give another side
+                    values = np.r_[slopes.processing, slopes.operation, slopes.walk]
+                    found["slopes"].append((values, widened * slopes.error))
+    for figure, answers in found.items():
+        pairs = combinations(answers, 2)
+        differences = [np.max(np.abs(a - b) / (a_error + b_error + ROUNDING)) for (a, a_error), (b, b_error) in pairs]
+        if differences:
+            taken[f"any two on the {figure}"] = max(differences)
+    return taken
+
+
+def compared(section, title, make, note, check_line=shares):
     """Write one table, and return the disagreements."""
     count = 1000 if section.full else 200
     lines, worst, failures = Counter(), Counter(), []
     for seed in range(count):
-        for check, share in shares(make(seed), seed).items():
+        for check, share in check_line(make(seed), seed).items():
             lines[check] += 1
             worst[check] = max(worst[check], float(share))
             failures += [f"{make.__name__}({seed}): {check} ({share:.3g})"] * int(not share <= 1)
@@ -152,6 +214,13 @@ def main(section):
         "more with the features of a shop floor",
         floor_line,
         "Sequences, random mixes, changeovers, periodic work, failures, benches, routes and max_wip, in any mix.",
+    )
+    failures += compared(
+        section,
+        "more with open laws",
+        open_line,
+        "Phase-type laws with any generator, and Pareto, log-logistic and other laws of SciPy.",
+        output_shares,
     )
     if failures:
         raise SystemExit("\n".join(failures))

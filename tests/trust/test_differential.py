@@ -1,7 +1,7 @@
 """A part of the seeded run that ``benchmarks/differential.py --full`` makes over two thousand lines."""
 
 import pytest
-from differential import floor_line, seeded_line, shares
+from differential import floor_line, open_line, output_shares, seeded_line, shares
 
 
 @pytest.mark.parametrize(
@@ -10,5 +10,12 @@ from differential import floor_line, seeded_line, shares
 )
 def test_all_methods_agree_and_the_bounds_hold(make, seed):
     taken = shares(make(seed), seed)
+    assert taken
+    assert {check: share for check, share in taken.items() if not share <= 1} == {}
+
+
+@pytest.mark.parametrize("seed", [*range(8), 59, 123])  # the last two have a chance of no processing, and no handwork
+def test_on_open_laws_they_also_agree_on_the_output_process_and_the_slopes(seed):
+    taken = output_shares(open_line(seed), seed)
     assert taken
     assert {check: share for check, share in taken.items() if not share <= 1} == {}

@@ -166,7 +166,7 @@ def _step_derivatives(model: ReducedModel, builder: ArrivalBuilder, index: int, 
         arrival = builder.arrival(changed, bool(tour.most_waits[index]))
         return step.basis.dual @ np.c_[lumped(arrival.step, step.nodes), arrival.wait]
 
-    def derivative(name: str, lengthened: Callable[[float], ShiftedTime]) -> Array:
+    def derivative(name: str, lengthened: Callable[[float], ShiftedTime], sign: int = sign) -> Array:
         """By the one-sided difference of second order, (4 f(δ) - f(2δ) - 3 f(0)) / 2δ."""
         mean = getattr(visit, name).law.mean or np.inf
         if tour.is_atomic:
@@ -183,8 +183,14 @@ def _step_derivatives(model: ReducedModel, builder: ArrivalBuilder, index: int, 
         return derivative(name, lambda extra: time.scaled(1 + extra / time.law.mean))
 
     unchanged = tables(visit)
-    delay = derivative("processing", visit.processing.delayed)
-    stretch = delay if visit.processing.law.is_constant else derivative("processing", visit.processing.stretched)
+    run = visit.processing
+    stretch = derivative("processing", run.delayed if run.law.is_constant else run.stretched)
+    if tour.is_atomic:
+        delay = stretch if run.law.is_constant else derivative("processing", run.delayed)
+    else:
+        # A longer offset is a shorter processing, so take that side. On the other, an atom at the least age, such as
+        # a chance of no processing, would enter the lattice and count with the whole weight of its first point.
+        delay = derivative("processing", run.delayed, -1)
     return np.array([of_worker("walk", visit.walk), stretch, of_worker("operation", visit.operation), delay])
 
 
