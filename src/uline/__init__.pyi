@@ -32,6 +32,8 @@ from .model.laws import (
     Lognormal as Lognormal,
     Mixture as Mixture,
     Normal as Normal,
+    Pert as Pert,
+    PhaseType as PhaseType,
     Sum as Sum,
     Triangular as Triangular,
     Uniform as Uniform,
@@ -52,8 +54,10 @@ from .studies.sensitivity import (
 )
 from .studies.stock import StockCurve as StockCurve, StockRow as StockRow, stock as stock
 from .studies.transient import Transient as Transient, transient as transient
+from .views.latex import to_latex as to_latex
 from .views.plots import (
     plot_balance as plot_balance,
+    plot_bound_gaps as plot_bound_gaps,
     plot_bounds as plot_bounds,
     plot_combination as plot_combination,
     plot_layout as plot_layout,
