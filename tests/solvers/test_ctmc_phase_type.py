@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from methods import SD, ctmc
 
+from uline import solve
 from uline.model import Carousel, Erlang, Exponential, Gamma, Line, Machine, Mixture, PhaseType, Sum
 from uline.model.laws import Constant, Interrupted, Law
 from uline.model.laws.phase_type import PhaseTypeForm, phase_type_form
@@ -162,3 +163,13 @@ def test_the_fraction_is_that_of_rational_arithmetic():
     pytest.importorskip("flint")
     assert ctmc.fraction(Line([Machine(0, Exponential(1), 0)] * 4, Carousel(3))) == 2
     assert ctmc.provides[Figure.FRACTION] == "exact"
+
+
+def test_a_dense_generator_keeps_its_few_phases():
+    """Its 63 paths would make a countdown of as many phases."""
+    moves = np.triu(np.ones((6, 6)), 1)
+    dense = PhaseType(np.full(6, 1 / 8), moves - np.diag(moves.sum(axis=1) + np.arange(1, 7) / 4))
+    line = Line([Machine(Sum([dense, Exponential(1)]), Exponential(1), 0)] * 3)
+    result, twin = solve(line, "ctmc"), solve(line, "chain")
+    assert result.counts["states"] < 2 * 3 * 8**3
+    assert abs(result.cycle_time - twin.cycle_time) <= result.error + twin.error

@@ -100,7 +100,8 @@ def test_nothing_computes_from_a_staffing_that_breaks_a_bar(use, tmp_path, monke
 
 def test_every_public_function_that_computes_from_a_line_is_tried_above():
     functions = {name for name in uline.__all__ if name.islower() and not name.startswith("plot_")}
-    assert functions - set(USES) == {"export", "sweep", "save", "load", "read_sheet", "example", "family"}
+    others = {"export", "sweep", "save", "load", "read_sheet", "example", "family", "to_latex"}
+    assert functions - set(USES) == others
 
 
 def test_a_sweep_says_so_in_the_row():

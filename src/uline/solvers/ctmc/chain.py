@@ -122,7 +122,7 @@ class Chain:
                 defect = max(defect, resolvent.backward(*system, first, stop, reward, carry, values))
             else:
                 kernels.backward(
-                    self.blocks, self._countdowns, kernels.Layout.blank(), first, stop, reward, carry, values
+                    self.blocks, self._countdowns, kernels.Tiling.blank(), first, stop, reward, carry, values
                 )
         reached = np.zeros(self.cut)
         kernels.pull_cut(*self._cut_links, values, reached)
@@ -140,7 +140,7 @@ class Chain:
             if self._factors:
                 resolvent.forward(self.blocks, self._factors[1], first, stop, flows)
             else:
-                kernels.forward(self.blocks, self._countdowns, kernels.Layout.blank(), first, stop, flows)
+                kernels.forward(self.blocks, self._countdowns, kernels.Tiling.blank(), first, stop, flows)
         reached = flows[-self.cut :].copy()
         flows[-self.cut :] = 0
         return reached

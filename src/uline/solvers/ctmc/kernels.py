@@ -29,7 +29,7 @@ class Countdowns(NamedTuple):
     drops: Table  # [phase]: by how much its number falls when it ends
 
 
-class Layout(NamedTuple):
+class Tiling(NamedTuple):
     """A block as a tile and outer axes. A move that leaves the block has a distance and a rate of 0 here."""
 
     near: Table  # [state of the tile, inner axis]: how far the next phase is
@@ -39,7 +39,7 @@ class Layout(NamedTuple):
     room: Array  # [state of the tile]
 
     @classmethod
-    def blank(cls) -> "Layout":
+    def blank(cls) -> "Tiling":
         near, outer = np.empty((TILE, 4), np.int64), np.empty((MOST_AXES, 3), np.int64)
         return cls(near, np.empty((TILE, 5)), outer, np.zeros(MOST_AXES, np.int64), np.empty(TILE))
 
@@ -110,7 +110,7 @@ def _lone_rate(blocks: Blocks, block: int, phases: Countdowns) -> float:
 
 
 @routine
-def _lay_out(blocks: Blocks, block: int, phases: Countdowns, layout: Layout) -> tuple[int, int]:
+def _lay_out(blocks: Blocks, block: int, phases: Countdowns, layout: Tiling) -> tuple[int, int]:
     """Fill the layout of a block. Returns the tile's size and the number of outer axes."""
     near, near_rates, axes, _, _ = layout
     tile, stride, inner, outer = 1, 1, 0, 0
@@ -143,7 +143,7 @@ def _lay_out(blocks: Blocks, block: int, phases: Countdowns, layout: Layout) -> 
 def backward(
     blocks: Blocks,
     phases: Countdowns,
-    layout: Layout,
+    layout: Tiling,
     first: int,
     stop: int,
     reward: float,
@@ -193,7 +193,7 @@ def backward(
 
 
 @kernel(fastmath=_FUSED, _nrt=False)
-def forward(blocks: Blocks, phases: Countdowns, layout: Layout, first: int, stop: int, flows: Array) -> None:
+def forward(blocks: Blocks, phases: Countdowns, layout: Tiling, first: int, stop: int, flows: Array) -> None:
     """The transpose of `backward`. The flow into each state is replaced by the time spent in it."""
     (near, near_rates, axes, digits, times), (_, _, rates, drops) = layout, phases
     for block in range(first, stop):

@@ -1,20 +1,24 @@
 """A time as exponential phases, numbered from 1. Phase 0 stands for "over".
 
-A mixture of sums of Erlangs is a `Countdown`: each phase has one successor, with a lower number. Any other phase-type
-time is `General`: a phase may have several successors, and may be met again.
+A mixture of sums of Erlangs is as a rule a `Countdown`: each phase has one successor, with a lower number. Any other
+phase-type time is `General`: a phase may have several successors, and may be met again.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from uline.errors import LimitError
 from uline.model.laws import Branch, Law
 from uline.model.laws.phase_type import PhaseTypeForm, phase_type_form
 from uline.numerics.arrays import Array
+
+_WORTH_GENERAL = 1.5  # times fewer phases. On three or four machines that makes up for its slower states
 
 Erlangs = tuple[tuple[int, float], ...]  # each with its phases and their rate
 Starts = tuple[tuple[int, float], ...]  # the phases in which a time may begin, with their chances
@@ -122,11 +126,19 @@ Phases = Countdown | General
 
 
 def phases_of(law: Law) -> Phases | None:
-    """None unless the law is of phase type."""
-    if (branches := law.branches()) is not None:
-        return _countdown(branches)
-    form = phase_type_form(law)
-    return None if form is None else General(form)
+    """None unless the law is of phase type.
+
+    A countdown has a phase for each distinct end of a path. A dense generator has very many, and stays general.
+    """
+    if (branches := law.branches()) is None:
+        form = phase_type_form(law)
+        return None if form is None else General(form)
+    countdown = _countdown(branches)
+    if len(branches) > 2:
+        with suppress(LimitError):  # too many phases for a matrix
+            if (form := phase_type_form(law)) and countdown.size > _WORTH_GENERAL * (form.order + 1):
+                return General(form)
+    return countdown
 
 
 def _countdown(branches: Sequence[Branch]) -> Countdown:
