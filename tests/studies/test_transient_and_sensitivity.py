@@ -4,9 +4,11 @@ from dataclasses import replace
 import pytest
 from cases import case, cases
 from command import run
+from methods import simulation
 
 import uline
 from uline.solvers import selection
+from uline.solvers.base import WORK_CEILING, Request
 
 TIMES = ("processing", "operation", "walk")
 WITH_LAPS = {entry["name"]: entry for entry in cases("one_worker") if "transient_cycle_time" in entry}
@@ -116,3 +118,12 @@ def test_a_near_tie_says_how_little_a_saving_can_gain():
     assert found.ranking[0].slope == 1
     assert "processing time of M1 alone gains at most 0.01 s" in found.notes[0] and "set by M2" in found.notes[0]
     assert not uline.sensitivity(uline.family(3, 2)).notes
+
+
+def test_simulated_slopes_keep_to_the_work_allowed_and_to_their_error():
+    line = uline.family(4, 2, staffing="carousel")
+    exact = uline.sensitivity(line, "ctmc", gains=False)
+    solution, slopes = simulation.sensitivity(line, Request(1e-4, sampling_solves=1.0))
+    assert solution.work <= 2.01 * simulation.solve(line, Request(1e-4, WORK_CEILING / 2)).work
+    assert slopes.processing == pytest.approx([one.processing for one in exact.machines], abs=2.5 * slopes.error)
+    assert slopes.error < 0.01

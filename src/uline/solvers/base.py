@@ -53,6 +53,7 @@ class Request:
     budget: float = WORK_CEILING  # when this work is spent, return the best answer so far with its honest error
     seed: int = 0
     figures: Set[Figure] = frozenset()  # those of WAITS, SD and GAP that will be read, if it provides them
+    sampling_solves: float = math.inf  # the most work for sampling the slopes, in that of the cycle time
 
     @property
     def wants_spread(self) -> bool:

@@ -22,6 +22,7 @@ from uline.solvers.base import Figure, Request, Solution
 ACCEPTS = features.ANY_STAFFING | features.SHOP_FLOOR
 LEADING = 5
 _UNSTEADIEST = 3  # also solved again: the times whose slope times sd is greatest
+_SAMPLING_SOLVES = 2.5  # for simulated slopes without gains. With the solve and the set-up, that is under five
 _GAIN_BUDGET, _GAIN_TOL = 1.5, 1e-5  # for each solve without a time's variability
 _BRIEF_GAIN_SHARE, _BRIEF_GAIN_TOL = 0.15, 3e-5  # of a brief request's budget, for a table that shows three digits
 _CAUTIONED = 3  # leading times
@@ -164,7 +165,7 @@ def sensitivity(
         Of any simulation. The same seed gives the same answer.
     gains
         Solve the line again without the variability of each leading time. Without that, every `gain` is None, and the
-        slopes cost no more than a few solves: for an optimiser.
+        slopes cost a few solves, for an optimiser. They cost more where sums of readings tie.
 
     Returns
     -------
@@ -191,6 +192,8 @@ def ranked(line: Line, method: str, tol: float | None, seed: int, *, in_brief: b
     features.require(line, ACCEPTS, "sensitivity")
     brief = brief_request(line, method, tol, seed) if in_brief else None
     request, solvers = brief or request_for(method, tol, seed), selection.allowed(method, Figure.SLOPES)
+    if not (gains or brief):
+        request = replace(request, sampling_solves=_SAMPLING_SOLVES)
     best = selection.best_slopes(
         line, request, solvers, partial(vetted, line), own_tol=tol is None and not brief, wants_useful=tol is None
     )

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from uline.errors import InputError
-from uline.files.sweeps.table import _cell as as_written
+from uline.files.sweeps.table import as_written
 from uline.model import checks
 from uline.model.tables import advice
 

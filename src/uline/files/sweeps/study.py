@@ -12,9 +12,9 @@ from uline.files.sheets import is_sheet
 from uline.files.sweeps.edits import edited
 from uline.files.sweeps.values import Points
 from uline.model import Line, checks
+from uline.model.gallery import Family
 from uline.model.tables import built
 from uline.runtime.writing import PathLike
-from uline.studies.sweep.family import Family
 
 FORMAT = 1
 _FAMILY_KEYS = frozenset(field.name for field in fields(Family))

@@ -76,10 +76,10 @@ def write_csv(path: Path, names: list[str], rows: Iterable[Row]) -> None:
     # Without a byte-order mark, spreadsheets misread other alphabets.
     with path.open("w", encoding="utf-8" if plain else "utf-8-sig", errors="replace", newline="") as file:
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow(map(_cell, names))
-        writer.writerows([_cell(row.get(name)) for name in names] for row in rows)
+        writer.writerow(map(as_written, names))
+        writer.writerows([as_written(row.get(name)) for name in names] for row in rows)
 
 
-def _cell(value: Any) -> Any:
+def as_written(value: Any) -> Any:
     """Text that a spreadsheet could take for a formula, a number, a date or a truth value gets an apostrophe."""
     return f"'{value}" if isinstance(value, str) and value and not _STAYS_TEXT.match(value) else value

@@ -43,7 +43,8 @@ def with_slopes(line: Line, request: Request) -> tuple[Solution, Slopes]:
     layout, salts = _Layout(program), [witness.population.salt for witness in run.witnesses]
     paths = [_Path(witness.population, layout, (-1) ** number) for number, witness in enumerate(run.witnesses)]
     work = program.work_per_round(WIDTH) + layout.copies * cost.work_of_slopes(layout.steps, layout.columns)
-    most = max(int(min(request.budget / 2, HOPELESS_WORK) / (REPLICATES * work)), 1)
+    allowed = min(request.budget / 2, HOPELESS_WORK, request.sampling_solves * answer.work)
+    most = max(int(allowed / (REPLICATES * work)), 1)
 
     other_zone = layout.greatest if run.found.contested else run.found.misjudged[-1]  # may be the slowest
     marks, sums = [0], [np.zeros((REPLICATES, layout.columns))]  # the rounds so far, and each replicate's sums by then
