@@ -261,3 +261,12 @@ def test_workers_need_no_code_and_stored_rows_follow_the_formula(tmp_path):
     first, second = swept(2, 3), swept(2, 4)
     assert second["cycle_time"].tolist() == pytest.approx([3, 5], rel=1e-12)
     assert second["seconds"][0] == first["seconds"][0]
+
+
+def test_a_new_formula_on_one_of_ulines_laws_is_refused():
+    class Later(uline.Exponential):
+        def sf(self, time):
+            return super().sf(np.asarray(time) - 5)
+
+    with pytest.raises(uline.InputError, match=r"Later redefines the sf.*Subclass uline\.Law"):
+        uline.Machine(Later(1), 1, 0)

@@ -198,15 +198,15 @@ def test_the_time_in_the_line_and_the_gap_have_the_right_transforms(method, line
     assert found.var() == pytest.approx(2 * (loaded @ second).sum() - found.mean() ** 2, rel=1e-8)
 
 
-@pytest.mark.parametrize("name", ["hyperexponential", "jam", "stiff", "one machine"])
-def test_slopes_are_the_differences_of_the_twin(name):
-    line = LINES[name]
-    slopes = ChainSolver().sensitivity(line, Request(1e-10))[1]
+@pytest.mark.parametrize("name", ["hyperexponential", "jam", "stiff", "one machine", "loop", "one loop"])
+def test_slopes_are_the_differences_of_cycle_times(name):
+    line, method = LINES[name], "sparse" if name in CYCLIC else "chain"
+    slopes = SOLVERS[method].sensitivity(line, Request(1e-10))[1]
 
     def stretched(k, key, factor):
         machines = list(line.machines)
         machines[k] = replace(machines[k], **{key: getattr(machines[k], key).scaled(factor)})
-        return uline.solve(replace(line, machines=machines), "chain", 1e-9).cycle_time
+        return uline.solve(replace(line, machines=machines), method, 1e-9).cycle_time
 
     assert slopes.error < 1e-4
     for key in ("processing", "operation", "walk"):

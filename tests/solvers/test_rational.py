@@ -212,3 +212,17 @@ def test_a_short_fraction_that_only_looks_right_is_not_taken():
     power = lifting._factored(System([{0: 1}], [1], [0]), []).prime ** 40
     system = System([{0: 2 + power}], [1 + 3 * power], [0])
     assert wanted_unknown(system, []) == F(1 + 3 * power, 2 + power)
+
+
+@pytest.mark.parametrize(
+    ("make", "expected"),
+    [
+        (lambda third: Line([Machine(E(third), E(third), 0)] * 3), F(233, 195)),
+        (lambda third: Line([Machine(0, uline.Sum([third, 1]), third)], Carousel(1, [third])), F(5, 9)),
+        (lambda third: Line([Machine(uline.Empirical([third, 1], [third, 1]), 0, 0)]), F(5, 6)),
+        (lambda third: Line([Machine(E(third), 0, 0, failures=uline.Failures(1, E(1)))]), F(2, 3)),
+    ],
+)
+def test_a_fraction_is_kept_and_its_float_is_a_decimal(make, expected):
+    assert uline.solve(make(1 / 3), exact=True).fraction.denominator > 10**15
+    assert uline.solve(make(F(1, 3)), exact=True).fraction == expected

@@ -99,8 +99,8 @@ def test_studies_fall_back_as_solve_does(monkeypatch, study, arguments, error):
 
 
 def test_a_method_that_lacks_a_figure_is_refused_with_those_that_have_it():
-    with pytest.raises(uline.InputError, match=r"only the methods .*chain, .*simulation give slopes"):
-        uline.sensitivity(uline.family(2, 1), "sparse")
+    with pytest.raises(uline.InputError, match=r"only the methods .*chain, .*simulation give start-up"):
+        uline.transient(uline.family(2, 1), 3, method="sparse")
 
 
 def test_the_sd_of_a_carousel_is_the_chain_s_own():

@@ -270,3 +270,8 @@ def test_the_waits_of_a_slowly_mixing_line_are_covered():
     runs = [simulation.solve(line, Request(1e-3, 0.16, seed)) for seed in range(40)]
     assert sum(abs(run.mean_waits[0] - (run.cycle_time - 12) / 2) <= run.wait_errors[0] for run in runs) >= 35
     assert max(run.wait_errors[0] for run in runs) < 2
+
+
+def test_a_table_whose_first_pieces_underflow_gives_no_warning():
+    result = simulation.solve(Line([Machine(Gamma(1, cv=10), 1, 0)]), Request(1e-2))
+    assert abs(result.cycle_time - 2) <= 2.5 * result.error

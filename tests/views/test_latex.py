@@ -137,3 +137,9 @@ def test_latex_compiles_it(swept, tmp_path):
 def test_wrong_arguments(table, options, said):
     with pytest.raises(uline.InputError, match=said):
         uline.to_latex(table, **options)
+
+
+def test_computed_inputs_are_told_apart():
+    lines = [({"mean": 100 + step / 3}, uline.Line([uline.Machine(100 + step / 3, 1, 0)])) for step in range(3)]
+    written = uline.to_latex(uline.sweep(lines, jobs=1, figures=[]), columns=["mean"])
+    assert "$100.3333$" in written and "$100.6667$" in written

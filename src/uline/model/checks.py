@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 from uline.errors import InputError
+from uline.numerics.rational import as_float
 
 SMALLEST, LARGEST = 1e-30, 1e30  # of any number but 0, so that no moment or rate leaves the range of a float
 
@@ -40,7 +41,7 @@ def number(key: str, value: Any, *, signed: bool = False) -> float:
         raise InputError(f"{key} is {shown(value)}, but cannot be negative. Give 0 or more.")
     if amount != 0 and not SMALLEST <= abs(amount) <= LARGEST:
         raise InputError(f"{key} is {shown(value)}, outside {SMALLEST:g} to {LARGEST:g}. Use another unit.")
-    return float(amount) + 0.0
+    return as_float(amount)
 
 
 def positive(key: str, value: Any) -> float:

@@ -31,6 +31,8 @@ _TIMES = re.compile(r"cycle_time_sd|good_cycle_time|lead_time|(mean_wait|mean_id
 _RATIOS = re.compile(
     r"variance_rate|stock|pieces_per_shift|(takt|demand)_probability|(wait_probability|utilisation|repair_share)_\d+"
 )
+_BOUNDS = re.compile(r"(best_)?(lower|upper)")
+_FIRST_ANSWERS = ("method", "accuracy", "cycle_time", "error")  # a sweep's inputs stand before these
 _SYMBOLS = {
     "<": "<", ">": ">", "|": "|", "±": r"\pm", "×": r"\times", "−": "-", "≤": r"\le", "≥": r"\ge", "≈": r"\approx",
     "∞": r"\infty", "∂": r"\partial", "√": r"\surd",
@@ -59,7 +61,8 @@ def to_latex(
     A value ends at the first digit that its error touches. That of ``cycle_time`` is in ``error``, that of any column
     ``x`` in ``x_error``, and that of a gap follows from both. An error is rounded up, and takes in the rounding of its
     value. A value whose error is not in the table gets three digits at most, so ask the sweep for the figure
-    ``"errors"``. Whole numbers and short decimals stay as they are. A missing value is a dash.
+    ``"errors"``. Whole numbers and short decimals stay as they are, and the sweep's inputs keep seven digits. A
+    missing value is a dash.
 
     Parameters
     ----------
@@ -103,16 +106,20 @@ def to_latex(
     titles = dict(zip(chosen("headings", list(headings), known), map(str, headings.values()), strict=True))
 
     rows = table.astype(object).where(table.notna(), None).to_dict("records")
-    kinds, cells = zip(*(_column(name, rows, most) for name in columns), strict=True)
+    inputs = known[: next((place for place, name in enumerate(known) if name in _FIRST_ANSWERS), 0)]
+    kinds, cells = zip(*(_column(name, rows, most, name in inputs) for name in columns), strict=True)
     head = " & ".join(titles.get(name, _escaped(name)) for name in columns) + r" \\"
     body = [" & ".join(row) + r" \\" for row in zip(*cells, strict=True)]
     opening = rf"\begin{{tabular}}{{{''.join(kinds)}}}"
     return "\n".join([opening, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"])
 
 
-def _column(name: str, rows: Sequence[Row], most: int) -> tuple[str, list[str]]:
+def _column(name: str, rows: Sequence[Row], most: int, is_input: bool) -> tuple[str, list[str]]:
     """How a column is aligned, and its cells."""
     values = [row[name] for row in rows]
+    if is_input and not _is_figure(name, rows):
+        rows = [{name: _as_typed(value)} for value in values]
+        values = [row[name] for row in rows]
     is_typed = all(_is_short(value) for value in values if _is_number(value))
     numbers = [_rounded(name, row, most, is_typed) if _is_number(row[name]) else None for row in rows]
     tails = [_tail(number) for number in numbers if number]
@@ -123,6 +130,17 @@ def _column(name: str, rows: Sequence[Row], most: int) -> tuple[str, list[str]]:
     ]
     is_text = any(value is not None and not _is_number(value) for value in values)
     return _FAILURE_COLUMN if name == "failure" else "l" if is_text else "r", cells
+
+
+def _is_figure(name: str, rows: Sequence[Row]) -> bool:
+    """Whether a column is known as an answer, wherever it has been moved."""
+    is_named = bool(_TIMES.fullmatch(name) or _RATIOS.fullmatch(name) or _BOUNDS.match(name))
+    return is_named or name.endswith(("_gap", "_error")) or any(_own_error(name, row) is not None for row in rows)
+
+
+def _as_typed(value: Any) -> Any:
+    """An input has no error. A computed one, as from `linspace`, keeps as many digits as a typed one may have."""
+    return float(f"{value:.{_TYPED_DIGITS}g}") if _is_number(value) and not float(value).is_integer() else value
 
 
 def _is_number(value: Any) -> bool:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from fractions import Fraction
 from functools import cache, reduce
 from itertools import product
 from typing import Any
@@ -21,6 +22,7 @@ from uline.model.laws.pieces import Part, Pieces
 from uline.model.laws.scipy_law import from_scipy
 from uline.numerics.arrays import Array
 from uline.numerics.quadrature import merged
+from uline.numerics.rational import as_float, decimal
 
 DEEPEST = 8  # sums and mixtures within each other
 _MOST_ATOMS, _MOST_PARTS, _MOST_BRANCHES = 4_000_000, 10_000, 4096
@@ -34,6 +36,11 @@ def as_law(time: Any) -> Law:
         return from_scipy(time) or Constant(time)
     if is_own(time):
         return time._custom
+    if type(time).__module__.partition(".")[0] != "uline" and {"sf", "cdf"} & vars(type(time)).keys():
+        raise InputError(
+            f"{type(time).__name__} redefines the sf or cdf of one of uline's laws, whose other formulas would still "
+            "be used. Subclass uline.Law itself."
+        )
     return Constant(time.mean) if time.is_constant else time
 
 
@@ -147,7 +154,7 @@ class Sum(Law):
 
     def __init__(self, parts: Iterable[Law | float]) -> None:
         _settle_parts(self, parts)
-        checks.settle(self, mean=float(sum(Decimal(str(part.mean)) for part in self.parts)))
+        checks.settle(self, mean=as_float(sum((decimal(part.mean) for part in self.parts), Fraction(0))))
 
     @property
     def var(self) -> float:

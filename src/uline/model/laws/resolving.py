@@ -133,7 +133,8 @@ def _made_whole(masses: Array, doubts: Array, marks: Array, beyond: float) -> Ar
     doubts = doubts + ROUNDOFF * masses
     deficit, centres = 1 - beyond - math.fsum(masses), (marks[:-1] + marks[1:]) / 2
     if abs(deficit) > _MOST_DEFICIT + _DOUBTS * doubts.sum():
-        raise InputError(f"its density integrates to {1 - deficit:.10g}, and not to 1.")
+        hint = " If it has a narrow peak far from the rest, make that a part of a Mixture." if deficit > 0 else ""
+        raise InputError(f"its density integrates to {1 - deficit:.10g}, and not to 1, as far as it was found.{hint}")
     if doubts @ np.abs(centres - centres[doubts.argmax()]) > _MOST_DOUBT * (masses @ centres):
         raise InputError("its density is too noisy, or infinite at too many places, to integrate. Give its cdf too.")
     is_explained = abs(deficit) <= _DOUBTS * doubts.sum() and doubts.sum() > _JUMP

@@ -17,6 +17,7 @@ from uline.model.laws.outline import Function, Outline, seeds_by_density, seeds_
 from uline.model.laws.resolved import Resolved
 from uline.model.laws.resolving import AGREEMENT, from_density, from_survival
 from uline.numerics.arrays import ROUNDOFF, Array
+from uline.runtime.progress import report
 
 _ROUNDING = 64 * ROUNDOFF  # of `loc`: by how much loc - scale × (loc / scale) may miss 0, after a few time factors
 
@@ -101,6 +102,7 @@ def _cleaned(function: Callable[[Array], Any]) -> Function:
     """With 0 where a formula overflows. If that loses anything of the law, its table does not add up, and says so."""
 
     def cleaned(times: Array) -> Array:
+        report("Tabulating one of SciPy's laws")
         values = np.asarray(function(times), float)
         return np.where((values > 0) & (values < math.inf), values, 0.0)
 

@@ -13,7 +13,7 @@ from uline.runtime.threads import one_blas_thread
 from uline.solvers.base import Correlations, Figure, Laps, Request, Slopes, Solution
 from uline.solvers.chain.busy_sets import BusySetForm
 from uline.solvers.chain.correlations import correlations
-from uline.solvers.chain.cost import COMPLEX_LAP, LapCost, estimate, least_memory, memory_of_slopes
+from uline.solvers.chain.cost import COMPLEX_LAP, LapCost, least_memory, memory_of_slopes
 from uline.solvers.chain.form import Form
 from uline.solvers.chain.parameters import GAP, ITERATION
 from uline.solvers.chain.passage import TourPassage
@@ -43,9 +43,9 @@ def solve(form: Form, request: Request, cost: LapCost) -> Solution:
         return _solution(form, stationary_state(form, request, cost), request, cost)
 
 
-def sensitivity(tour: PhaseTour, request: Request) -> tuple[Solution, Slopes]:
+def sensitivity(form: Form, request: Request, cost: LapCost) -> tuple[Solution, Slopes]:
     """The long run, and the slopes by the means of the tour's own times."""
-    form, cost = form_of(tour), estimate(tour)
+    tour = form.tour
     if not fits(memory_of_slopes(tour, cost)):
         raise LimitError(f"the slopes of a chain of {tour.states_in_words()} do not fit in memory")
     each_iteration = replace(request, budget=ITERATION.slopes_share * request.budget)

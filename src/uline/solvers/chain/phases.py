@@ -121,8 +121,10 @@ class PhaseForm(Form):
             shape = self.tour.size(machines[:axis]), run.count + 1, -1
             chances, values = state.reshape(shape), bias.reshape(shape)
             for distance, rates in run.diagonals:
-                gains = values[:, distance:] - values[:, :-distance]
-                drifts[axis] += rates @ np.einsum("abc,abc->b", chances[:, :-distance], gains)
+                lower, higher = slice(None, -abs(distance)), slice(abs(distance), None)
+                sources, targets = (lower, higher) if distance > 0 else (higher, lower)
+                gains = values[:, targets] - values[:, sources]
+                drifts[axis] += rates @ np.einsum("abc,abc->b", chances[:, sources], gains)
         return drifts
 
     def mass(self, state: Tensor) -> complex:

@@ -87,13 +87,13 @@ class Phases(ABC):
 
     @cached_property
     def diagonals(self) -> list[tuple[int, Array]]:
-        """The moves forward by their distance d: the rates from each state i ≤ m - d to i + d."""
+        """The moves by their distance d: the rates from each state i to i + d, for all i for which that is one."""
         sources, targets, rates = self.moves
         distances, diagonals = targets - sources, []
-        for distance in np.unique(distances[distances > 0]).tolist():
+        for distance in np.unique(distances).tolist():
             own = distances == distance
-            diagonal = np.zeros(self.count + 1 - distance)
-            diagonal[sources[own]] = rates[own]
+            diagonal = np.zeros(self.count + 1 - abs(distance))
+            diagonal[np.minimum(sources, targets)[own]] = rates[own]
             diagonals.append((distance, diagonal))
         return diagonals
 

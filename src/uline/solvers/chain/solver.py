@@ -66,7 +66,8 @@ class ChainSolver(Solver):
     def sensitivity(self, line: Line, request: Request) -> tuple[Solution, Slopes]:
         from uline.solvers.chain import answers
 
-        solution, slopes = answers.sensitivity(PhaseTour.of(line), request)
+        tour = PhaseTour.of(line)
+        solution, slopes = answers.sensitivity(answers.form_of(tour), request, estimate(tour))
         return solution, slopes.before_time_factor(line.factors[0])
 
     @on_any_route

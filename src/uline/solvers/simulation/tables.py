@@ -59,8 +59,8 @@ class Polyline(NamedTuple):
     def sf(self, time: float) -> float:
         """The chance that a draw exceeds this time."""
         rises = self.slopes * self.widths
-        shares = np.divide(self.levels + rises - time, rises, out=1.0 * (self.levels > time), where=rises > 0)
-        return float(self.widths @ shares.clip(0, 1))
+        above = np.clip(self.levels + rises - time, 0, np.maximum(rises, 0))
+        return float(self.widths @ np.divide(above, rises, out=1.0 * (self.levels > time), where=rises > 0))
 
 
 @dataclass(frozen=True, eq=False)

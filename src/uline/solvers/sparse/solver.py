@@ -8,7 +8,7 @@ from uline.errors import LimitError
 from uline.model import Line
 from uline.model.features import ROUTES, TIME_FACTOR
 from uline.numerics.distributions import Accuracy, Distribution
-from uline.solvers.base import Correlations, Figure, Offer, Request, Solution, Solver
+from uline.solvers.base import Correlations, Figure, Offer, Request, Slopes, Solution, Solver
 from uline.solvers.chain.cost import COMPLEX_LAP
 from uline.solvers.chain.tour import PhaseTour
 from uline.solvers.routes import on_any_route, on_its_route
@@ -26,6 +26,7 @@ class SparseSolver(Solver):
         Figure.WAITS: "estimated",
         Figure.SD: "estimated",
         Figure.GAP: "estimated",
+        Figure.SLOPES: "estimated",
         Figure.CORRELATIONS: "estimated",
         Figure.TIME_IN_LINE: "estimated",
     }
@@ -52,6 +53,15 @@ class SparseSolver(Solver):
         solution = answers.solve(form, request, cost)
         counts = {**solution.counts, "nonzeros": sum(form.matrices(k).transition.nnz for k in range(len(line)))}
         return replace(solution, counts=counts, work=build + solution.work)
+
+    @on_any_route
+    def sensitivity(self, line: Line, request: Request) -> tuple[Solution, Slopes]:
+        from uline.solvers.chain import answers
+        from uline.solvers.sparse.cyclic import AnyPhaseForm
+
+        form = AnyPhaseForm(PhaseTour.of(line, with_cycles=True))
+        solution, slopes = answers.sensitivity(form, request, step_costs(form.tour))
+        return solution, slopes.before_time_factor(line.factors[0])
 
     @on_any_route
     def correlations(self, line: Line, lags: int, request: Request) -> Correlations:
