@@ -98,8 +98,7 @@ def main(section):
     section.table(
         "Further figures",
         [further_figures(name, make) for name, make in FIGURE_LINES.items()],
-        "Seconds are for a plain solve. Each figure is computed from nothing, and its time is given in such solves. "
-        "The target for the slopes is 5.",
+        "Seconds are for a plain solve. Each figure is computed from nothing, and its time is given in such solves.",
     )
 
 

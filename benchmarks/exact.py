@@ -94,7 +94,7 @@ def main(section):
     section.table(
         "Beside Storm",
         [beside_storm(name, make(), PATIENCE * (10 if section.full else 1)) for name, make in BESIDE_STORM.items()],
-        "The target is 1,000 states in ten seconds. Every time is Erlang with two phases. Seconds are CPU time, "
+        "Every time is Erlang with two phases. Seconds are CPU time, "
         "`digits` are the denominator's, and `forecast` is the work by which a line is refused. "
         "Storm's exact engine has its default settings.",
     )

@@ -14,7 +14,8 @@ def test_all_methods_agree_and_the_bounds_hold(make, seed):
     assert {check: share for check, share in taken.items() if not share <= 1} == {}
 
 
-@pytest.mark.parametrize("seed", [*range(8), 59, 123])  # the last two have a chance of no processing, and no handwork
+# 59 and 123 have a chance of no processing beside no handwork. On 47 and 486, levels of lowrank drop the same function.
+@pytest.mark.parametrize("seed", [*range(8), 59, 123, 47, 486])
 def test_on_open_laws_they_also_agree_on_the_output_process_and_the_slopes(seed):
     taken = output_shares(open_line(seed), seed)
     assert taken

@@ -231,7 +231,8 @@ class RefinementParameters:
     unresolved_width: float = 0.5  # of the least width that the lattice allows: a narrower bend is unresolved
     changes_judged: int = 3  # the last changes between levels that the error rests on
     dropped_rank_factor: float = 12  # the error from a singular value that two levels both drop, in scales
-    dropped_atom_factor: float = 30  # that from one which a basis drops, where the pilot may misjudge an atom
+    dropped_basis_factor: float = 3  # that from one which a basis drops. Mixtures of exponentials have shown 1.9
+    dropped_atom_factor: float = 30  # the same where the pilot may misjudge an atom
     fall_power: float = 2  # such a value counts by this power of its fall from the level before
     outside_factor: float = 2  # times the distance by which an answer leaves a bound: its least error
     finest: float = 2e-12  # what the offsets and roundoff leave

@@ -209,7 +209,8 @@ def _dropped_by_both(fine: SolvedLevel[Detail], coarse: SolvedLevel[Detail]) -> 
     if model.tour.has_points_on_atoms:  # singular values then come in bunches, and a fall tells nothing of the next
         ranks, bases = fine.dropped, REFINEMENT.dropped_atom_factor * model.dropped
     else:
-        ranks, bases = stagnant(fine.dropped, coarse.dropped), stagnant(model.dropped, coarse.model.dropped)
+        ranks = stagnant(fine.dropped, coarse.dropped)
+        bases = REFINEMENT.dropped_basis_factor * stagnant(model.dropped, coarse.model.dropped)
     return model.level.tail * model.tour.at_means + model.scale * (REFINEMENT.dropped_rank_factor * ranks + bases)
 
 

@@ -30,8 +30,8 @@ from uline.solvers.lowrank.fixed_point import FixedPoint, LapHistory
 from uline.solvers.lowrank.laps import JUST_STARTED, advance, aged, head_of, lap
 from uline.solvers.lowrank.model import ReducedModel, lumped
 from uline.solvers.lowrank.offsets import ShiftedTime, ShiftedTour, Visit
-from uline.solvers.lowrank.parameters import ATOMS, FIGURES, SLOPES
-from uline.solvers.lowrank.refinement import Refinement, SolvedLevel, polished, unless_unstable
+from uline.solvers.lowrank.parameters import ATOMS, FIGURES, REFINEMENT, SLOPES
+from uline.solvers.lowrank.refinement import Refinement, SolvedLevel, polished, stagnant, unless_unstable
 from uline.solvers.lowrank.rounding import Rounding
 from uline.solvers.lowrank.train import Train, contractions
 
@@ -87,6 +87,8 @@ def _error(levels: Refinement[FixedPoint], solution: Solution, fine: Gradient, c
         # The slope of a worker's time with a jam is decided at rare ages, which the bases hold worst.
         rarity = math.sqrt(1 + max(time.law.cv for time in tour.worker_times))
         error += rarity * model.level.basis_cut * model.scale / (ATOMS.neighbour_step * tour.at_means)
+    elif levels.coarse:  # the change cannot show a basis function that both levels drop
+        error += REFINEMENT.dropped_basis_factor * stagnant(model.dropped, levels.coarse.model.dropped)
     if not max(error, fine.error) < FIGURES.most_trusted:
         return 1.0
     # Secants enclose both sides of a tie. Any other lattice gives one side only.
