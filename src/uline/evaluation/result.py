@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, Generic, TypeVar
@@ -17,6 +16,7 @@ from uline.evaluation.figures import MachineFigures, WorkerFigures
 from uline.model import Line
 from uline.numerics.digits import plus_minus, supported
 from uline.numerics.distributions import Accuracy, Distribution
+from uline.numerics.rational import printable
 from uline.runtime.notebook import html_table
 from uline.solvers import selection
 from uline.solvers.base import AtMeans, Figure, Solution
@@ -392,7 +392,7 @@ class Result:
             "name": self.line.name,
             "unit": self.line.unit,
             **{key: getattr(self, key) for key in plain},
-            "fraction": None if self.fraction is None else _as_text(self.fraction),
+            "fraction": None if self.fraction is None else str(printable(self.fraction)),
             "machines": [asdict(machine) for machine in self.machines],
             "workers": [asdict(worker) | {"machines": list(worker.machines)} for worker in self.workers],
             "bounds": self.bounds.to_dict(),
@@ -422,9 +422,3 @@ class Result:
         figure = f"{plus_minus(self.cycle_time, self.error)} {self.line.unit or ''}"
         caption = f"Cycle time {figure} ({self.accuracy}, by {self.method})"
         return html_table(caption, ("machine", "mean wait", "chance of a wait", "utilisation"), rows)
-
-
-def _as_text(fraction: Fraction) -> str:
-    """As `str`, which refuses a whole number of over 4,300 digits. A `Decimal` has no such limit."""
-    numerator, denominator = (f"{Decimal(whole):f}" for whole in fraction.as_integer_ratio())
-    return numerator if denominator == "1" else f"{numerator}/{denominator}"
