@@ -18,14 +18,25 @@ from uline.numerics.arrays import Array
 
 _DEPENDENT = 1e-10  # where F is computed to rounding, a change that is new by less than this share is noise
 _PROGRESS = 0.99  # a residual above this share of the last says nothing reliable about the rate of convergence
+_FIRST_BYTES = 1.6e7  # of a history at first. An allocator keeps a block of this size; a larger one faults in anew
+_FIRST_CHANGES = 16  # that it must hold, or else the whole history is allocated at once
 
 
 class _Secants:
     """ΔR and ΔF, as the first `count` rows of `residuals` and `images`. The next row is the caller's to fill."""
 
     def __init__(self, depth: int, size: int, image_size: int, dependent: float) -> None:
-        self.residuals, self.images = np.empty((depth, size)), np.empty((depth, image_size))
+        self.residuals, self.images = np.empty((0, size)), np.empty((0, image_size))
         self.count, self._dependent = 0, dependent
+        self.make_room(depth)
+
+    def make_room(self, depth: int) -> None:
+        """For so many rows, in one block."""
+        (_, size), (_, image_size) = self.residuals.shape, self.images.shape
+        block = np.empty(depth * (size + image_size))
+        residuals, images = block[: depth * size].reshape(depth, size), block[depth * size :].reshape(depth, image_size)
+        residuals[: self.count], images[: self.count] = self.residuals[: self.count], self.images[: self.count]
+        self.residuals, self.images = residuals, images
 
     def absorb(self, residual: Array, image: Array, noise: float = 0.0) -> bool:
         """Add the change between these and the pair in the next row, in place. False where it holds nothing new."""
@@ -57,12 +68,16 @@ class Anderson:
     gain
         An estimate of ‖(I - F')⁻¹‖, and so of the plain iterations that it takes to forget the start: the greatest
         ‖Δx‖ / ‖Δr‖ seen, or 1 / (1 - q) for a ratio q of two residuals' norms if that is more.
+    share_left
+        ‖r - ΔR γ‖ / ‖r‖ in the last call. The next residual is about F' applied to what was left.
     """
 
     def __init__(self, size: int, depth: int) -> None:
-        self._depth, self._secants = depth, _Secants(depth, size, size, _DEPENDENT)
+        at_first = int(_FIRST_BYTES / (16 * max(size, 1)))
+        self._depth = depth
+        self._secants = _Secants(at_first if _FIRST_CHANGES <= at_first < depth else depth, size, size, _DEPENDENT)
         self._norm: float | None = None  # of the last residual
-        self.gain = 1.0
+        self.gain = self.share_left = 1.0
 
     def next(self, residual: Array, image: Array) -> Array:
         """The next x, from the residual and the image F(x) of the present one. May overwrite `image`."""
@@ -78,9 +93,14 @@ class Anderson:
             self.gain = max(self.gain, math.sqrt(abs(squared_step)))
         else:
             secants.count = 0
-        correction = secants.correction(residual)
+        gamma = secants.residuals[: secants.count] @ residual
+        correction = gamma @ secants.images[: secants.count]
+        cancelled = math.sqrt(gamma @ gamma) / self._norm if self._norm else 0.0
+        self.share_left = math.sqrt(max(1 - cancelled**2, 0.0))
         if secants.count == self._depth:  # restart
             secants.count = 0
+        elif secants.count == len(secants.residuals):
+            secants.make_room(self._depth)
         secants.residuals[secants.count], secants.images[secants.count] = residual, image
         image -= correction
         return image

@@ -1,8 +1,9 @@
 """Eight numbers as one value inside a kernel, which LLVM maps to the vector registers of whatever processor it is on.
 
 Numba vectorises only loops whose iterations are independent, and only where it finds that worth while. A kernel that
-runs a recurrence, or many short loops, has to ask for vectors itself. *Lanes* are eight 64-bit floats, and *words* are
-eight signed 32-bit integers, whose arithmetic wraps round. Nothing here checks bounds.
+runs a recurrence, or many short loops, has to ask for vectors itself. *Lanes* are eight 64-bit floats, *singles* are
+eight 32-bit floats, and *words* are eight signed 32-bit integers, whose arithmetic wraps round. Nothing here checks
+bounds.
 """
 
 import math
@@ -28,14 +29,15 @@ class _VectorType(types.Type):
     pass
 
 
-_LANES, _WORDS = _VectorType("Lanes"), _VectorType("Words")
-_OF_ELEMENT = {types.float64: _LANES, types.int32: _WORDS}
+_LANES, _SINGLES, _WORDS = _VectorType("Lanes"), _VectorType("Singles"), _VectorType("Words")
+_OF_ELEMENT = {types.float64: _LANES, types.float32: _SINGLES, types.int32: _WORDS}
+_IN_LLVM = {_LANES: _FLOATS, _SINGLES: ir.VectorType(ir.FloatType(), WIDTH), _WORDS: _INTEGERS}
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Any) -> None:
-        super().__init__(manager, vector, _FLOATS if vector == _LANES else _INTEGERS)
+        super().__init__(manager, vector, _IN_LLVM[vector])
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = float) -> NDArray[Any]:
@@ -89,6 +91,13 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
 def splat(typing: Any, number: Any) -> Any:
     """The same float in every lane."""
     return _LANES(types.float64), lambda context, builder, signature, values: _spread(builder, values[0])
+
+
+@_intrinsic
+def splat_like(typing: Any, array: Any, number: Any) -> Any:
+    """The same float in every lane, in the precision of this array."""
+    signature = _OF_ELEMENT[array.dtype](array, array.dtype)
+    return signature, lambda context, builder, signature, values: _spread(builder, values[1])
 
 
 @_intrinsic
@@ -204,7 +213,7 @@ def transpose(typing: Any, source: Any, sources: Any, offset: Any, target: Any, 
 
 
 def _define(symbol: Callable[..., Any], vector: Any, instruction: str) -> None:
-    flags = ("contract",) if vector == _LANES else ()
+    flags = ("contract",) if vector != _WORDS else ()
 
     @_intrinsic
     def apply(typing: Any, left: Any, right: Any) -> Any:
@@ -222,6 +231,9 @@ _define(operator.add, _LANES, "fadd")
 _define(operator.sub, _LANES, "fsub")
 _define(operator.mul, _LANES, "fmul")
 _define(operator.truediv, _LANES, "fdiv")
+_define(operator.add, _SINGLES, "fadd")
+_define(operator.mul, _SINGLES, "fmul")
+_define(operator.truediv, _SINGLES, "fdiv")
 _define(operator.add, _WORDS, "add")
 _define(operator.mul, _WORDS, "mul")
 _define(operator.xor, _WORDS, "xor")

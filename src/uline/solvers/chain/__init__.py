@@ -15,15 +15,16 @@ Read the modules in this order. docs/methods/chain.md has the overview, and docs
     tour                                      the axes of the tensor at each step
     ageing, operators, truncation             three ways to apply E exp(QT); their weights; their terms and panels
     form, phases, busy_sets                   a step and a lap, on the law of the phases or on that of busy sets
-    stationary                                the fixed point, and the proof of its error
+    erlang_step, sweeps, skew                 the quick step between two Erlang machines; its resolvents; their layout
+    stationary, precision                     the fixed point and the proof of its error; laps in single precision
     waits, passage, spread, correlations,
     slopes, answers                           the figures
     resolvent, uniformization, neighbours,
-    set_kernels, exponentials, poisson,
-    discounting                               kernels and quadrature
+    sweep_kernels, set_kernels, exponentials,
+    poisson, discounting                      kernels and quadrature
     parameters, cost                          tolerances and allowances; every timing coefficient
 
-An offer needs only `processing`, `tour`, `truncation` and `cost`, which load no Numba.
+An offer needs only `processing`, `tour`, `truncation`, `skew` and `cost`, which load no Numba.
 """
 
 from uline.solvers.chain.solver import ChainSolver

@@ -115,7 +115,7 @@ def transient(tour: PhaseTour, cycles: int) -> Laps:
 
 def _solution(form: Form, found: Stationary, request: Request, cost: LapCost) -> Solution:
     """All that is reported of a stationary state."""
-    tour, work = form.tour, cost.setup + found.laps * cost.lap
+    tour, work = form.tour, found.work
     sd = sd_error = gap = None
     if request.wants_spread and fits(2 * least_memory(tour)):  # complex tensors are twice the size
         spread = passage_moments(TourPassage(form), found)

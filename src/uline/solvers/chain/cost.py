@@ -5,18 +5,21 @@ every entry of a tensor once.
 """
 
 import math
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 from uline.errors import LimitError
 from uline.model import Law
 from uline.runtime.memory import available, fits
-from uline.solvers.chain.parameters import TRUNCATION
+from uline.solvers.chain.parameters import PRECISION, SWEEPS, TRUNCATION
 from uline.solvers.chain.processing import ErlangPhases
-from uline.solvers.chain.tour import PhaseTour
+from uline.solvers.chain.skew import Skew, skew_of
+from uline.solvers.chain.tour import Machines, PhaseTour, TourStep
 from uline.solvers.chain.truncation import erlangs_of, most_terms, phase_breaks
 
 KEPT_FACTORS = 2.5e7  # the most entries of alpha and beta, over all steps, that the form of busy sets keeps
 COMPLEX_LAP = 2.5  # the work of a lap in complex numbers over that of a real one
+ROUGH_LAP = 0.6  # and that of one in single precision
 LAPS_OF_SLOPES = 11  # besides the adjoint iteration: a lap forward, one back, and three complex ones with their drifts
 
 _ANDERSON_BYTES = 6e8  # that the acceleration may take
@@ -34,6 +37,7 @@ _MATRIX_IN_ENTRIES = 200  # setting up one machine's matrix
 _TERM_IN_PASSES = 0.7  # a term of a uniformization has no division, and no recurrence
 _WAIT_IN_PASSES = 1.3  # starting a machine, the wait, and summing the arrival
 _SQUARED_ENTRY, _SQUARED_PRODUCT = 2, 0.05  # a matrix found by squaring: each entry, and each of its terms
+_OWN_TERMS = 5  # of a swept place besides its neighbours: its own value, the feed, the row above, dividing and storing
 _CALLS_A_STEP, _CALLS_A_SET_STEP, _CALLS_TO_SET_UP = 4, 5, 40
 
 # Memory, in tensors of a stage or of a walk, and in bytes.
@@ -49,6 +53,10 @@ class Timings(NamedTuple):
     set_step: float = 1e-9  # a step, for one set of busy machines
     set_entry: float = 0.5e-9  # and one pass in working out its factors
     beyond_cache: float = 0.4  # the share that a tensor adds which does not stay in the cache
+    swept_term: float = 7e-11  # in a sweep, one term of one place's sum
+    swept_beyond_cache: float = 1.5  # as above, for the workspace of the sweeps
+    sweeper: float = 2e-4  # setting up a step's sweeps, besides their tables
+    mixing: float = 2e-8  # the acceleration and the norms of a lap, for one state
     table_entry: float = 2e-8  # one Poisson chance
     call: float = 4e-6  # of a kernel or a small matrix product, from Python
 
@@ -78,14 +86,32 @@ class AgeingCost(NamedTuple):
     entries: float = 0.0
 
 
+class SweepPlan(NamedTuple):
+    """For each step of the steady lap, its layout if it goes by `erlang_step`; and whether laps may be rough."""
+
+    skews: list[Skew | None]
+    is_rough: bool
+
+
+class _StepCost(NamedTuple):
+    """The work of a step and of preparing it, and the bytes that it needs while it runs and that it keeps."""
+
+    work: float
+    setup: float
+    room: float
+    kept: float
+
+
 class LapCost(NamedTuple):
     """What a tour takes, in work and in bytes."""
 
     setup: float
     lap: float
+    steady_lap: float  # forward with the line's own times, which may go by sweeps, and with its acceleration
     last_lap: float  # in which no machine is restarted, so that the tensor shrinks
     memory: float
     depth: int  # the laps that Anderson acceleration may keep
+    is_rough: bool = False  # whether most laps of a solve are in single precision
 
     def solve(self, tour: PhaseTour, tol: float) -> float:
         """The work expected of a whole solve."""
@@ -97,7 +123,8 @@ class LapCost(NamedTuple):
             slowness = 1 + idle * max(tour.phases)
         digits = max(1.0, -math.log10(max(tol, 1e-15)))
         iterated = len(tour.running) > 1  # a lone machine forgets its past with every lap
-        return self.setup + self.lap * (FORECAST.first_laps + digits * (FORECAST.laps_a_digit + slowness) * iterated)
+        further_laps = digits * (FORECAST.laps_a_digit + slowness) * iterated
+        return self.setup + self.steady_lap * (FORECAST.first_laps + further_laps * (ROUGH_LAP if self.is_rough else 1))
 
 
 def cheapest(law: Law, tour: PhaseTour) -> AgeingCost:
@@ -125,6 +152,40 @@ def cheapest(law: Law, tour: PhaseTour) -> AgeingCost:
     nodes_of_weights = len(atoms.nodes) + len(densities) * _NODES * (_OWN_PANELS + math.sqrt(terms))
     ways.append(AgeingCost("uniformization", _TERM_IN_PASSES * terms * _density(tour), 2, terms * nodes_of_weights))
     return min(ways, key=lambda way: way.passes * size + _CALL_IN_ENTRIES * way.calls + way.entries)
+
+
+def sweep_plan(tour: PhaseTour, ways: Mapping[Law, AgeingCost] | None = None) -> SweepPlan:
+    """For the phases' own form. `ways` has the `cheapest` for each of the tour's times."""
+    if tour.all_states < SWEEPS.fewest_entries or tour.uses_busy_sets or tour.has_cycles:
+        return SweepPlan([None] * len(tour), is_rough=False)
+    ways = ways or {law: cheapest(law, tour) for law in set(tour.times)}
+    walks = [tour.times_before(step.machine)[0] for step in tour.lap]
+    skews = [_skew_for(tour, step, walk, ways[walk]) for step, walk in zip(tour.lap, walks, strict=True)]
+
+    all_swept = all(skews) and all(way.kind == "resolvents" for way in ways.values())
+    rates = [*tour.rates, *(rate for law in ways for _, rate in erlangs_of(law) or ())]
+    in_range = max(rates) <= PRECISION.widest_rates * min(rates)
+    waits_matter = tour.bias_span > tour.busy_time  # or else a few laps do, and tiny chances should keep every digit
+    return SweepPlan(skews, all_swept and in_range and waits_matter and tour.all_states >= PRECISION.fewest_entries)
+
+
+def _skew_for(tour: PhaseTour, step: TourStep, walk: Law, way: AgeingCost) -> Skew | None:
+    others = step.held[1:]
+    if step.started is None or not step.may_wait or len(others) < 2:
+        return None
+    if not all(isinstance(tour.runs[k], ErlangPhases) for k in (step.started, step.machine)):
+        return None
+    is_erlang = way.kind == "resolvents" and len(erlangs_of(walk) or ()) <= 1
+    if not (is_erlang or (way.kind == "products" and walk.is_constant)):
+        return None
+    skew = skew_of(tour, others)
+    moves = math.prod(skew.shape) * sum(tour.runs[k].density for k in skew.slow + skew.fast)
+    return skew if moves >= SWEEPS.least_fill * skew.length * _diagonals(tour, skew.slow + skew.fast) else None
+
+
+def _diagonals(tour: PhaseTour, machines: Machines) -> int:
+    """Of the generator of these machines, besides the main one."""
+    return sum(1 if isinstance(tour.runs[k], ErlangPhases) else len(tour.runs[k].diagonals) for k in machines)
 
 
 def _density(tour: PhaseTour) -> float:
@@ -160,34 +221,63 @@ def memory_of_slopes(tour: PhaseTour, cost: LapCost) -> float:
 def estimate(tour: PhaseTour) -> LapCost:
     """For a line whose `least_memory` is within reason."""
     ways = {law: cheapest(law, tour) for law in set(tour.times)}
-    work_by_step, calls, copies = [], 0.0, 0
-    for step in tour.lap:
+    plan, slowing = sweep_plan(tour, ways), 1 + TIMINGS.beyond_cache * (tour.all_states > _CACHED_ENTRIES)
+    passes_work, calls_work, swept, copies = [], [], {}, 0
+    for step, skew in zip(tour.lap, plan.skews, strict=True):
         walk, operation = (ways[law] for law in tour.times_before(step.machine))
         if tour.uses_busy_sets:
             passes = 2 * walk.passes + operation.passes + 2  # the three transforms, and combining them
-            work_by_step.append(tour.size(step.kept) * (TIMINGS.set_step + TIMINGS.set_entry * passes))
-            calls += _CALLS_A_SET_STEP
+            passes_work.append(slowing * tour.size(step.kept) * (TIMINGS.set_step + TIMINGS.set_entry * passes))
+            calls_work.append(TIMINGS.call * _CALLS_A_SET_STEP)
         else:
             walking = tour.size(step.walking) * (walk.passes + _WAIT_IN_PASSES * _density(tour))
             operating = tour.size(step.kept) * operation.passes
-            work_by_step.append(TIMINGS.entry * (walking + operating))
-            calls += _CALLS_A_STEP + walk.calls + operation.calls
+            passes_work.append(slowing * TIMINGS.entry * (walking + operating))
+            calls_work.append(TIMINGS.call * (_CALLS_A_STEP + walk.calls + operation.calls))
             copies = max(copies, _COPIES[walk.kind])
-    slowing = 1 + TIMINGS.beyond_cache * (tour.all_states > _CACHED_ENTRIES)
-    lap = slowing * sum(work_by_step) + TIMINGS.call * calls
-    last_lap = slowing * 2 * work_by_step[0] + TIMINGS.call * calls  # the tensor at least halves with each step
-    table_entries = sum(way.entries for way in ways.values())
-    setup = TIMINGS.call * _CALLS_TO_SET_UP * len(tour) + TIMINGS.table_entry * table_entries
+        if skew:
+            swept[step.machine] = _swept_step(tour, step, skew, walk, operation)
 
     stage = tour.size(tour.lap[0].held)
+    lap = sum(passes_work) + sum(calls_work)
+    by_step = [swept[k].work if k in swept else passes_work[k] + calls_work[k] for k in range(len(tour))]
+    steady_lap = sum(by_step) + TIMINGS.mixing * stage
+    last_lap = 2 * passes_work[0] + sum(calls_work)  # the tensor at least halves with each step
+    table_entries = sum(way.entries for way in ways.values())
+    setup = TIMINGS.call * _CALLS_TO_SET_UP * len(tour) + TIMINGS.table_entry * table_entries
+    setup += sum(own.setup for own in swept.values())
+
     depth = min(_DEEPEST, stage + 1, int(_ANDERSON_BYTES / (16 * stage)))
     depth = depth if depth > 1 else 0
     kept_tables = 16 * sum(way.entries for way in ways.values() if way.kind == "products")
     memory = least_memory(tour) + 8 * copies * tour.all_states + 16 * depth * stage + kept_tables
+    memory += max((own.room for own in swept.values()), default=0) + sum(own.kept for own in swept.values())
     if not tour.is_erlang:
         memory += 8 * stage  # the weights of its rounding
     if not tour.uses_busy_sets:
         memory += _NEIGHBOUR_BYTES * _density(tour) * len(tour) * tour.all_states
     elif len(tour) * tour.all_states <= KEPT_FACTORS:
         memory += 8 * len(tour) * tour.all_states
-    return LapCost(setup, lap, last_lap, memory, depth)
+    return LapCost(setup, lap, steady_lap, last_lap, memory, depth, plan.is_rough)
+
+
+def _swept_step(tour: PhaseTour, step: TourStep, skew: Skew, walk: AgeingCost, operation: AgeingCost) -> _StepCost:
+    """It counts the sweeps and the rows of `erlang_step`. A way by resolvents makes a call for each of its phases."""
+    ahead, started = tour.phases[step.machine] + 1, tour.phases[step.machine - 1] + 1  # their states
+    rows_swept, others = float(started * ahead), TIMINGS.call * _CALLS_A_STEP  # in the wait
+    if walk.kind == "resolvents" and walk.calls:
+        rows_swept += (started + 2 * walk.calls - 2) * ahead
+    elif walk.kind == "products":
+        others += TIMINGS.entry * tour.size(step.held) * walk.passes + TIMINGS.call * walk.calls
+    if operation.kind == "resolvents":
+        rows_swept += operation.calls * started
+    else:
+        others += TIMINGS.entry * tour.size(step.kept) * operation.passes + TIMINGS.call * operation.calls
+
+    places, diagonals = tour.size(skew.outer) * skew.pitch, _diagonals(tour, skew.slow + skew.fast)
+    workspace = places * (3 * ahead + started) + 2 * skew.pitch
+    terms = _OWN_TERMS + diagonals + _diagonals(tour, skew.outer)
+    slowing = 1 + TIMINGS.swept_beyond_cache * (workspace > _CACHED_ENTRIES)
+    table = (1 + diagonals) * skew.pitch
+    work = slowing * TIMINGS.swept_term * terms * places * rows_swept + others
+    return _StepCost(work, TIMINGS.sweeper + TIMINGS.entry * table, room=8 * workspace, kept=(8 + 4) * table)

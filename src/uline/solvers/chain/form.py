@@ -77,6 +77,15 @@ class Form(ABC):
         """The lap that is iterated."""
         return self.lap(state, self.tour.lap)
 
+    @property
+    def has_rough_laps(self) -> bool:
+        """Whether `rough_lap` is quicker than `steady_lap`."""
+        return False
+
+    def rough_lap(self, state: Array) -> Array:
+        """x P to about single precision, for an x of any signs whose norm is at most a few."""
+        return self.steady_lap(state).state
+
     def rounding_from(self, state: Array, rounding: float) -> float:
         """What is left of a steady lap's `rounding`, which holds for the worst state, if it starts from this law."""
         return rounding

@@ -47,6 +47,27 @@ class IterationParameters(NamedTuple):
     complex_step: float = 1e-30  # over the cycle time. Its square is far below rounding, far above underflow. [derived]
 
 
+class SweepParameters(NamedTuple):
+    """Where a step goes by `sweeps`, and how. [by hand], from timings of 4 to 13 machines of 1 to 40 phases"""
+
+    row: int = 2000  # the least entries of a row, if there are so many. Shorter ones have more holes
+    fewest_entries: int = 4000  # of the walk's tensor. With fewer, the tables take longer than the sweeps save
+    least_fill: float = 0.4  # the share of a row's diagonals that must be moves, for sweeps to beat `resolvent`
+    shared: float = 5e6  # places swept in a step, from which on threads save more than waking them costs
+    tiles: int = 8  # for the threads to share, at least. More balance them better, but use the caches less well
+
+
+class PrecisionParameters(NamedTuple):
+    """The laps in single precision, whose error is about 2e-7 of what they are given. [by hand]"""
+
+    fewest_entries: int = 20_000  # of the walk's tensor. With fewer, a lap's time is mostly that of its calls
+    first_fall: float = 5e-4  # of the residual, before the first exact lap: the next then has two digits to spare
+    fall: float = 1e-5  # likewise between exact laps. It may be greater, as the iteration is about to end
+    slowest: float = 0.8  # ratio of two residuals, beyond which all further laps are exact
+    mass: float = 2.0**80  # of a state, so that chances down to 1e-62 keep their digits. [derived]
+    widest_rates: float = 1e6  # ratio of the greatest to the least, up to which that mass cannot overflow. [derived]
+
+
 class GapParameters(NamedTuple):
     """The distributions of the gap between two products, and of a piece's time in the line. [by hand]"""
 
@@ -65,4 +86,6 @@ class GapParameters(NamedTuple):
 TRUNCATION = TruncationParameters()
 ROUNDOFF_COUNTS = RoundoffCounts()
 ITERATION = IterationParameters()
+SWEEPS = SweepParameters()
+PRECISION = PrecisionParameters()
 GAP = GapParameters()

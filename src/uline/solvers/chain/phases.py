@@ -9,21 +9,26 @@ plus z times the rate at which each of its phases ends the run.
 
 Going forward, the index on a machine's axis is the number of its phase. Going back it counts the phases left, which
 is the same tensor reversed. So in both directions the system is triangular the same way round, and one kernel serves.
+
+The steps of the steady lap, which are taken most often, go by `erlang_step` where they can.
 """
 
 import math
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
 
 from uline.numerics.arrays import ROUNDOFF, Array
 from uline.solvers.chain.ageing import Ageing, KroneckerProducts, Resolvents, Tensor, Uniformization
+from uline.solvers.chain.cost import SweepPlan, sweep_plan
+from uline.solvers.chain.erlang_step import ErlangStep
 from uline.solvers.chain.exponentials import exponentials
 from uline.solvers.chain.form import Form, StepTimes
 from uline.solvers.chain.neighbours import Neighbours
-from uline.solvers.chain.parameters import ROUNDOFF_COUNTS
+from uline.solvers.chain.parameters import PRECISION, ROUNDOFF_COUNTS
 from uline.solvers.chain.resolvent import Resolvent
+from uline.solvers.chain.sweeps import Workspace
 from uline.solvers.chain.tour import Machines, PhaseTour, TourStep
 from uline.solvers.chain.uniformization import UniformizedSum
 
@@ -39,6 +44,7 @@ class PhaseForm(Form):
         super().__init__(tour)
         self._tools: dict[Any, Any] = {}  # resolvents, sums and matrices, each built on first use
         self._room = _KEPT_MATRICES
+        self._workspace = Workspace()
 
     @cached_property
     def roundings(self) -> list[float]:
@@ -47,6 +53,9 @@ class PhaseForm(Form):
         All terms are positive, so each entry that a unit of mass passes changes it by a relative amount: two roundoffs
         for every neighbour, and a few more. It passes one entry for each phase that ends, and at most twice a machine's
         phases end in one lap. Mass that is lost changes both the bias and this lap's waits, each by at most H.
+
+        In the race of `erlang_step` each phase that ends also takes three roundoffs in the chances L. The machine that
+        starts has no neighbours there, and leaves two of them; the third is to spare in `an_entry`.
         """
         tour, roundings = self.tour, []
         an_entry = 2 * sum(tour.runs[k].degree for k in tour.running) + ROUNDOFF_COUNTS.an_entry
@@ -74,6 +83,9 @@ class PhaseForm(Form):
         return reduce(np.add.outer, rests, np.zeros(1)).ravel()
 
     def step(self, state: Tensor, step: TourStep, times: StepTimes) -> tuple[Tensor, Tensor, float]:
+        is_steady = times is self.times[step.machine] and step is self.tour.lap[step.machine]
+        if is_steady and (swept := self._erlang_steps[step.machine]):
+            return *self._step_by_sweeps(state, step, swept), self.roundings[step.machine]
         state = self._walk(state, step, times.walk)
         if step.may_wait:
             run = self.tour.runs[step.machine]
@@ -87,6 +99,31 @@ class PhaseForm(Form):
         else:
             arrival, state = state.sum(keepdims=True), state.copy()
         return self._age(state, step.kept, times.operation), arrival, self.roundings[step.machine]
+
+    @property
+    def has_rough_laps(self) -> bool:
+        return self._plan.is_rough
+
+    def rough_lap(self, state: Array) -> Array:
+        single = np.multiply(state, PRECISION.mass, out=np.empty(len(state), np.float32))
+        for swept in filter(None, self._erlang_steps):  # all of them
+            single = swept.sweeper.apply(single, self._workspace)
+        return np.multiply(single, 1 / PRECISION.mass, dtype=float)
+
+    def start(self) -> Array:
+        """Where waits matter, the machines are taken to be independent, and the steps to share them evenly.
+
+        That is nearer than the lap from start-up, and quicker. A lap is taken to last as long as the slowest machine
+        needs in a run that is long by one standard deviation.
+        """
+        if not self.has_rough_laps:
+            return super().start()
+        tour, held = self.tour, self.tour.lap[0].held
+        slowest = max(own.processing.mean + own.processing.sd + own.operation.mean for own in tour.stations)
+        a_step = max(slowest, tour.busy_time) / len(tour)
+        ages = a_step * (len(tour) - 1 - np.array(held))
+        laws = [exponentials(tour.runs[k], ages[k : k + 1]).from_start()[0] for k in held]
+        return reduce(lambda later, law: np.multiply.outer(law, later).ravel(), reversed(laws))
 
     def step_back(self, bias: Array, step: TourStep, reward: float = 1.0) -> Array:
         walk, operation, _ = self.times[step.machine]
@@ -141,6 +178,31 @@ class PhaseForm(Form):
 
     def just_started(self, machine: int) -> Array:
         return self.tour.runs[machine].start
+
+    @cached_property
+    def _plan(self) -> SweepPlan:
+        return sweep_plan(self.tour)
+
+    @cached_property
+    def _erlang_steps(self) -> list[ErlangStep | None]:
+        """For each step of the steady lap that goes by sweeps."""
+        runs, axis = self.tour.runs, partial(self._axis, busy=False, back=False)
+        return [
+            skew and ErlangStep(runs[machine - 1], runs[machine], self.times[machine], skew, axis)
+            for machine, skew in enumerate(self._plan.skews)
+        ]
+
+    def _step_by_sweeps(self, state: Array, step: TourStep, swept: ErlangStep) -> tuple[Array, Array]:
+        """The next state, and the chances on arrival."""
+        walk, operation, _ = self.times[step.machine]
+        if isinstance(walk, KroneckerProducts):
+            state = self._elapse(state, step.held, walk, node=0, back=False)
+        arrival, state = swept.arrival(state), swept.sweeper.apply(np.ascontiguousarray(state), self._workspace)
+        if not math.isfinite(arrival[0]):  # a user's vector may hold anything, and must not spoil the next
+            self._workspace = Workspace()
+        if not isinstance(operation, Resolvents):
+            state = self._age(state, step.kept, operation)
+        return state, arrival
 
     def _walk(self, state: Tensor, step: TourStep, walk: Ageing) -> Tensor:
         """Start a machine and age by the walk. Leaves `state` as it is, and may answer with a scratch tensor."""

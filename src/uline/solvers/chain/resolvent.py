@@ -1,4 +1,4 @@
-"""Applying the resolvent of a Kronecker sum, y ← scale × y (shift - Q)⁻¹. The chain spends nearly all its time here.
+"""Applying the resolvent of a Kronecker sum, y ← scale × y (shift - Q)⁻¹. It takes any axes, and complex shifts.
 
 A tensor y is flat, in C order. Along each axis, mass moves only to higher indices. So the system is triangular, and
 forward substitution solves it. With q(j, i) the rate from a neighbour j to entry i, and r(i) that of leaving i,

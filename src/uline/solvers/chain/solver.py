@@ -44,7 +44,7 @@ class ChainSolver(Solver):
             check_room(tour, cost.memory)
         except LimitError as error:
             return Offer(refusal=str(error))
-        if (least := cost.setup + _FEWEST_LAPS * cost.lap) > WORK_CEILING:
+        if (least := cost.setup + _FEWEST_LAPS * cost.steady_lap) > WORK_CEILING:
             states = tour.states_in_words()
             return Offer(refusal=f"it has {states}, and even a rough answer would take {least:.2g} seconds")
         return Offer(cost.solve(tour, tol))

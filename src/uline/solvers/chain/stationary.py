@@ -9,7 +9,8 @@ does so by more than its longest remaining time: 0 ≤ h ≤ E max X ≤ H. For 
 
     x·ρ - c = (x - x P)·h,        and so        |x·ρ - c| ≤ H ‖x - x P‖₁ / 2.
 
-So the residual of one lap bounds the error, however slowly the line mixes.
+So the residual of one lap bounds the error, however slowly the line mixes. It does so for any x, so the laps before
+that one need not be exact: see `precision`.
 """
 
 import math
@@ -22,9 +23,10 @@ from uline.numerics.anderson import Anderson
 from uline.numerics.arrays import ROUNDOFF, Array
 from uline.runtime.progress import report
 from uline.solvers.base import Request
-from uline.solvers.chain.cost import LapCost
+from uline.solvers.chain.cost import ROUGH_LAP, LapCost
 from uline.solvers.chain.form import Form
 from uline.solvers.chain.parameters import ITERATION
+from uline.solvers.chain.precision import RoughLaps
 from uline.solvers.chain.tour import PhaseTour
 
 SUMMING_ERROR = 8 * ROUNDOFF  # relative, of adding up a lap's mean times and waits
@@ -41,6 +43,7 @@ class Stationary(NamedTuple):
     chance_error: float  # an estimate, for any probability
     gain: float  # an estimate of ‖(I - P)⁻¹‖: the laps in which the line forgets its state
     laps: int
+    work: float
     shortfall: str | None
 
 
@@ -49,11 +52,15 @@ def stationary_state(form: Form, request: Request, cost: LapCost) -> Stationary:
     tour, activity = form.tour, f"Solving a chain of {form.tour.states_in_words()}"
     report(activity)
     state = form.start()
-    anderson = Anderson(len(state), cost.depth)
-    most_laps = max(2, int(request.budget / cost.lap))
-    error, best_lap = math.inf, 0
+    anderson, rough = Anderson(len(state), cost.depth), RoughLaps(form, request.tol)
+    most_laps = max(2, int(request.budget / cost.steady_lap))
+    error, best_lap, done = math.inf, 0, 0.0
     for laps in range(1, most_laps + 1):
         form.normalise(state)
+        if rough.will_do(anderson.share_left) and laps < most_laps:
+            report(activity, max(done, laps / most_laps))
+            state = anderson.next(*rough.lap(state))
+            continue
         image, arrivals, lap_rounding = form.steady_lap(state)
         own_rounding = form.rounding_from(state, lap_rounding)
         residual = np.subtract(image, state, out=state)
@@ -69,10 +76,13 @@ def stationary_state(form: Form, request: Request, cost: LapCost) -> Stationary:
 
         stalled = laps - best_lap > ITERATION.patience
         negligible = rounding_error if stalled else ITERATION.negligible * rounding_error
-        converged = residual_error <= max(request.tol * lap_time - rounding_error, negligible)
+        target = max(request.tol * lap_time - rounding_error, negligible)
+        converged = residual_error <= target
         if converged or laps == most_laps:
             break
-        report(activity, min(max(_share_of_digits(residual_error / lap_time, request.tol), laps / most_laps), 1))
+        done = min(_share_of_digits(residual_error / lap_time, request.tol), 1)
+        report(activity, max(done, laps / most_laps))
+        rough.after_exact(residual, image, residual_error, target)
         state = anderson.next(residual, image)
         image = residual = state  # lets go of the old ones, whose room the next lap needs
 
@@ -87,7 +97,8 @@ def stationary_state(form: Form, request: Request, cost: LapCost) -> Stationary:
     # The state is the last lap's, and its residual is at least the best lap's.
     residual_norm = (residual_error + lap_rounding) / tour.bias_span if tour.running else 0.0
     chance_error = min(ITERATION.chance_safety * gain * residual_norm, 1.0)
-    return Stationary(image, best_arrivals, best_waits, cycle_time, error, chance_error, gain, laps, shortfall)
+    work = cost.setup + cost.steady_lap * (laps - (1 - ROUGH_LAP) * rough.count)
+    return Stationary(image, best_arrivals, best_waits, cycle_time, error, chance_error, gain, laps, work, shortfall)
 
 
 def _diffusion_laps(tour: PhaseTour, total_wait: float) -> float:

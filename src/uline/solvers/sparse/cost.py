@@ -82,9 +82,11 @@ def step_costs(tour: PhaseTour) -> LapCost:
         generators = _GENERATOR_BYTES * tour.all_states * (1 + len(tour.running))
         # The last lap is discounted, and so has new shifts each time. Its tensor at least halves with each step.
         last_lap = _SHIFTS_A_STEP * (factoring + len(tour) * TIMINGS.factor_call) / COMPLEX_LAP
+        solving = len(tour) * _SHIFTS_A_STEP * (TIMINGS.step + TIMINGS.product * entries)
         cost = cost._replace(
             setup=cost.setup + len(tour) * _SHIFTS_A_STEP * factoring,
-            lap=cost.lap + len(tour) * _SHIFTS_A_STEP * (TIMINGS.step + TIMINGS.product * entries),
+            lap=cost.lap + solving,
+            steady_lap=cost.steady_lap + solving,
             last_lap=cost.last_lap + last_lap,
             memory=cost.memory + len(tour) * (generators + _FACTOR_BYTES * entries),
         )
@@ -116,4 +118,5 @@ def costs(tour: PhaseTour) -> tuple[float, LapCost]:
         raise LimitError(f"it has {tour.states_in_words()}, whose matrices would take {build:.2g} seconds to build")
     size += matrix_free.memory + min(_BLOCK_BYTES, _COLUMN_BYTES * tour.states * tour.all_states)
     check_room(tour, size + _DENSE_BYTES * min(tour.states, MOST_DIRECT) ** 2)
-    return build, matrix_free._replace(lap=TIMINGS.product * count + TIMINGS.step * len(tour), memory=size)
+    lap = TIMINGS.product * count + TIMINGS.step * len(tour)
+    return build, matrix_free._replace(lap=lap, steady_lap=lap, memory=size, is_rough=False)

@@ -63,6 +63,10 @@ class ExplicitForm(AnyPhaseForm):
             state = state @ step.transition
         return Lap(state[::-1].copy(), arrivals, self._rounding)
 
+    @property
+    def has_rough_laps(self) -> bool:
+        return False
+
     def rounding_from(self, state: Array, rounding: float) -> float:
         """The defects of solves with cycles may lie on any state, however rare."""
         return super().rounding_from(state, rounding - self._defects) + self._defects
