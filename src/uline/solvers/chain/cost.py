@@ -14,7 +14,7 @@ from uline.runtime.memory import available, fits
 from uline.solvers.chain.parameters import PRECISION, SWEEPS, TRUNCATION
 from uline.solvers.chain.processing import ErlangPhases
 from uline.solvers.chain.skew import Skew, skew_of
-from uline.solvers.chain.tour import Machines, PhaseTour, TourStep
+from uline.solvers.chain.tour import PhaseTour, TourStep
 from uline.solvers.chain.truncation import erlangs_of, most_terms, phase_breaks
 
 KEPT_FACTORS = 2.5e7  # the most entries of alpha and beta, over all steps, that the form of busy sets keeps
@@ -132,7 +132,7 @@ def cheapest(law: Law, tour: PhaseTour) -> AgeingCost:
     ways = []
     if (erlangs := erlangs_of(law)) is not None:
         phases = sum(phases for phases, _ in erlangs)
-        ways.append(AgeingCost("resolvents", passes=phases * _density(tour), calls=phases))
+        ways.append(AgeingCost("resolvents", passes=phases * tour.density, calls=phases))
         if phases <= _FEW or not tour.running:
             return ways[0]
 
@@ -150,7 +150,7 @@ def cheapest(law: Law, tour: PhaseTour) -> AgeingCost:
 
     terms = most_terms(law, tour, TRUNCATION.usual_score)
     nodes_of_weights = len(atoms.nodes) + len(densities) * _NODES * (_OWN_PANELS + math.sqrt(terms))
-    ways.append(AgeingCost("uniformization", _TERM_IN_PASSES * terms * _density(tour), 2, terms * nodes_of_weights))
+    ways.append(AgeingCost("uniformization", _TERM_IN_PASSES * terms * tour.density, 2, terms * nodes_of_weights))
     return min(ways, key=lambda way: way.passes * size + _CALL_IN_ENTRIES * way.calls + way.entries)
 
 
@@ -173,24 +173,14 @@ def _skew_for(tour: PhaseTour, step: TourStep, walk: Law, way: AgeingCost) -> Sk
     others = step.held[1:]
     if step.started is None or not step.may_wait or len(others) < 2:
         return None
-    if not all(isinstance(tour.runs[k], ErlangPhases) for k in (step.started, step.machine)):
+    if not (isinstance(tour.runs[step.started], ErlangPhases) and isinstance(tour.runs[step.machine], ErlangPhases)):
         return None
     is_erlang = way.kind == "resolvents" and len(erlangs_of(walk) or ()) <= 1
     if not (is_erlang or (way.kind == "products" and walk.is_constant)):
         return None
     skew = skew_of(tour, others)
-    moves = math.prod(skew.shape) * sum(tour.runs[k].density for k in skew.slow + skew.fast)
-    return skew if moves >= SWEEPS.least_fill * skew.length * _diagonals(tour, skew.slow + skew.fast) else None
-
-
-def _diagonals(tour: PhaseTour, machines: Machines) -> int:
-    """Of the generator of these machines, besides the main one."""
-    return sum(1 if isinstance(tour.runs[k], ErlangPhases) else len(tour.runs[k].diagonals) for k in machines)
-
-
-def _density(tour: PhaseTour) -> float:
-    """The work of a pass over that of one with Erlang phases alone."""
-    return sum(run.density for run in tour.runs) / len(tour)
+    moves = math.prod(skew.shape) * sum([tour.runs[k].density for k in skew.slow + skew.fast])
+    return skew if moves >= SWEEPS.least_fill * skew.length * skew.lags else None
 
 
 def _table_entries(tour: PhaseTour) -> float:
@@ -230,7 +220,7 @@ def estimate(tour: PhaseTour) -> LapCost:
             passes_work.append(slowing * tour.size(step.kept) * (TIMINGS.set_step + TIMINGS.set_entry * passes))
             calls_work.append(TIMINGS.call * _CALLS_A_SET_STEP)
         else:
-            walking = tour.size(step.walking) * (walk.passes + _WAIT_IN_PASSES * _density(tour))
+            walking = tour.size(step.walking) * (walk.passes + _WAIT_IN_PASSES * tour.density)
             operating = tour.size(step.kept) * operation.passes
             passes_work.append(slowing * TIMINGS.entry * (walking + operating))
             calls_work.append(TIMINGS.call * (_CALLS_A_STEP + walk.calls + operation.calls))
@@ -255,7 +245,7 @@ def estimate(tour: PhaseTour) -> LapCost:
     if not tour.is_erlang:
         memory += 8 * stage  # the weights of its rounding
     if not tour.uses_busy_sets:
-        memory += _NEIGHBOUR_BYTES * _density(tour) * len(tour) * tour.all_states
+        memory += _NEIGHBOUR_BYTES * tour.density * len(tour) * tour.all_states
     elif len(tour) * tour.all_states <= KEPT_FACTORS:
         memory += 8 * len(tour) * tour.all_states
     return LapCost(setup, lap, steady_lap, last_lap, memory, depth, plan.is_rough)
@@ -274,10 +264,10 @@ def _swept_step(tour: PhaseTour, step: TourStep, skew: Skew, walk: AgeingCost, o
     else:
         others += TIMINGS.entry * tour.size(step.kept) * operation.passes + TIMINGS.call * operation.calls
 
-    places, diagonals = tour.size(skew.outer) * skew.pitch, _diagonals(tour, skew.slow + skew.fast)
+    places = tour.size(skew.outer) * skew.pitch
     workspace = places * (3 * ahead + started) + 2 * skew.pitch
-    terms = _OWN_TERMS + diagonals + _diagonals(tour, skew.outer)
+    terms = _OWN_TERMS + skew.lags + len(skew.outer)
     slowing = 1 + TIMINGS.swept_beyond_cache * (workspace > _CACHED_ENTRIES)
-    table = (1 + diagonals) * skew.pitch
+    table = (1 + skew.lags) * skew.pitch
     work = slowing * TIMINGS.swept_term * terms * places * rows_swept + others
     return _StepCost(work, TIMINGS.sweeper + TIMINGS.entry * table, room=8 * workspace, kept=(8 + 4) * table)

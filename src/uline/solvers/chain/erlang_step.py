@@ -25,7 +25,7 @@ from itertools import accumulate
 import numpy as np
 
 from uline.numerics.arrays import Array
-from uline.solvers.chain.ageing import KroneckerProducts, Resolvents, Tensor
+from uline.solvers.chain.ageing import KroneckerProducts, Resolvents
 from uline.solvers.chain.form import StepTimes
 from uline.solvers.chain.neighbours import Neighbours
 from uline.solvers.chain.processing import Phases
@@ -55,7 +55,9 @@ class ErlangStep:
         if self._erlang:
             sweeps = self._race(*self._erlang)
             lattice, p, q = _lattice(*self._erlang, ahead)
-            self._advances, self._ends = p * lattice[-1], np.append(q * lattice.sum(axis=0)[::-1], 1.0)
+            self._advances = np.array([p * chance for chance in lattice[-1]])
+            by_phases_left = [q * math.fsum(column) for column in zip(*lattice, strict=True)]
+            self._ends = np.array([*by_phases_left[::-1], 1.0])
         else:
             chances = walk.over(started).from_start()[0] if isinstance(walk, KroneckerProducts) else started.start
             sweeps = [self._wait(phase, self._raced, chance) for phase, chance in enumerate(chances.tolist())]
@@ -82,9 +84,9 @@ class ErlangStep:
         for n in range(1, phases + count):
             sweeps.append(self._age(self._raced, shift=either, own=either, feed=0.0))
             if (b := n - phases) >= 0:
-                sweeps.append(self._wait(b, self._raced, p * lattice[-1, b]))
+                sweeps.append(self._wait(b, self._raced, p * lattice[-1][b]))
             if (j := n - count) >= 0:
-                own, feed = walking if j else 0.0, walking * q * lattice[j, -1]
+                own, feed = walking if j else 0.0, walking * q * lattice[j][-1]
                 sweeps.append(self._age(self._finished, shift=walking, own=own, feed=feed))
         return [*sweeps, self._wait(count, self._finished, 1.0)]
 
@@ -103,11 +105,11 @@ class ErlangStep:
         return Sweep(self._after, self._after, started.count, NO_EXIT, started.rate / self._unit, shift, shift, 0.0)
 
 
-def _lattice(phases: int, rate: float, run: Phases) -> tuple[Tensor, float, float]:
+def _lattice(phases: int, rate: float, run: Phases) -> tuple[list[list[float]], float, float]:
     """L, p and q for a walk of so many phases, by Pascal's rule  L(j, b) = p L(j - 1, b) + q L(j, b - 1)."""
     p, q = rate / (rate + run.rate), run.rate / (rate + run.rate)
     rows, from_above = [], [1.0] + [0.0] * (run.count - 1)
     for _ in range(phases):
         rows.append(list(accumulate(from_above, lambda left, above: above + q * left)))
         from_above = [p * chance for chance in rows[-1]]
-    return np.array(rows), p, q
+    return rows, p, q

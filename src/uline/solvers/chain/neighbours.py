@@ -37,14 +37,6 @@ class Neighbours(NamedTuple):
     def size(self) -> int:
         return len(self.rate)
 
-    def diagonals(self) -> tuple[Tensor, Array]:
-        """The distances at which neighbours lie, in ascending order, and for each the inflow of every entry."""
-        distances = np.flatnonzero(np.bincount(self.back))
-        inflows = np.zeros((len(distances), self.size))
-        entries = np.repeat(np.arange(self.size), self.first[1:] - self.first[:-1])
-        inflows[np.searchsorted(distances, self.back), entries] = self.inflow
-        return distances, inflows
-
     @classmethod
     def of(cls, axes: Sequence["Neighbours"]) -> "Neighbours":
         """Of the Kronecker sum of these."""

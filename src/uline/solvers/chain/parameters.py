@@ -51,7 +51,7 @@ class SweepParameters(NamedTuple):
     """Where a step goes by `sweeps`, and how. [by hand], from timings of 4 to 13 machines of 1 to 40 phases"""
 
     row: int = 2000  # the least entries of a row, if there are so many. Shorter ones have more holes
-    fewest_entries: int = 4000  # of the walk's tensor. With fewer, the tables take longer than the sweeps save
+    fewest_entries: int = 8000  # of the walk's tensor. With fewer, sweeps save little, and need not be compiled
     least_fill: float = 0.4  # the share of a row's diagonals that must be moves, for sweeps to beat `resolvent`
     shared: float = 5e6  # places swept in a step, from which on threads save more than waking them costs
     tiles: int = 8  # for the threads to share, at least. More balance them better, but use the caches less well

@@ -46,6 +46,8 @@ class Phases(ABC):
         The most moves into or out of a state, which counts the roundoffs at an entry.
     density
         The moves for each state, which counts the work.
+    bands
+        The different distances that the moves have.
     """
 
     count: int
@@ -57,6 +59,7 @@ class Phases(ABC):
     most_jumps: float
     degree: int = 1
     density: float = 1.0
+    bands: int = 1
     has_cycles: bool = False
 
     @property
@@ -174,6 +177,7 @@ class GeneralPhases(Phases):
         self._moves = Moves(sources, targets, rates[sources, targets])
         self.rate = float(self.outflow.max())
         self.density = max(len(sources) / (self.count + 1), 1.0)
+        self.bands = len(set((targets - sources).tolist()))
         # One more, for the rounding of the weights and rates that made the form.
         self.degree = 1 + int(max(np.bincount(sources).max(), np.bincount(targets).max(), len(self.starts)))
 

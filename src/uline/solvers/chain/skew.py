@@ -30,6 +30,7 @@ class Skew(NamedTuple):
     shape: tuple[int, int]  # P and I
     strides: tuple[int, int]  # c and b
     length: int  # the places of a row, in whole vectors
+    lags: int  # how many there are
 
     @property
     def pitch(self) -> int:
@@ -50,4 +51,5 @@ def skew_of(tour: PhaseTour, machines: Machines) -> Skew:
         splits.append((c * (slow - 1) + b * (fast - 1), cut, (slow, fast), (c, b)))
     last_place, cut, shape, strides = min(splits)
     length = (last_place // _WIDTH + 1) * _WIDTH
-    return Skew(machines[:first], machines[first:cut], machines[cut:], shape, strides, length)
+    lags = sum([tour.runs[machine].bands for machine in machines[first:]])
+    return Skew(machines[:first], machines[first:cut], machines[cut:], shape, strides, length, lags)

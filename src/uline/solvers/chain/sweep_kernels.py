@@ -158,3 +158,32 @@ def _write_out(y: Tensor, start: int, x: Tensor, block: int, layout: Tensor) -> 
             place, entry = uint(first + row * pitch + c * p), uint((block * slow + p) * fast * rows + row)
             for i in range(uint(fast)):
                 x[entry + uint(rows) * i] = y[place + uint(b) * i]
+
+
+@kernel(_nrt=False)
+def set_rates(row: Array, slow: Array, c: int, fast: Array, b: int) -> None:
+    """The rate at which each entry (p, i) is left."""
+    for p in range(len(slow)):
+        for i in range(len(fast)):
+            row[uint(c * p + b * i)] = slow[p] + fast[i]
+
+
+@kernel(_nrt=False)
+def set_inflows(
+    diagonals: Array, lags: Tensor, first: Tensor, back: Tensor, inflow: Array, stride: int, others: int, their: int
+) -> None:
+    """Enter the `Neighbours` of one group of axes, with this stride, for each of the `others` at `their` stride.
+
+    A lag that is new takes the first 0 of `lags`.
+    """
+    known = 0
+    while lags[known]:
+        known += 1
+    for entry in range(len(first) - 1):
+        for n in range(first[entry], first[entry + 1]):
+            lag = known
+            while lags[lag] and lags[lag] != back[n] * stride:
+                lag += 1
+            lags[lag], row = back[n] * stride, diagonals[1 + lag]
+            for other in range(others):
+                row[uint(entry * stride + other * their)] = inflow[n]

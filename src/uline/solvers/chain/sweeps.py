@@ -23,7 +23,7 @@ from uline.solvers.chain.ageing import Tensor
 from uline.solvers.chain.neighbours import SLICE, Neighbours
 from uline.solvers.chain.parameters import SWEEPS
 from uline.solvers.chain.skew import Skew
-from uline.solvers.chain.sweep_kernels import run_tasks
+from uline.solvers.chain.sweep_kernels import run_tasks, set_inflows, set_rates
 
 NO_EXIT = -1
 
@@ -81,8 +81,7 @@ class Sweeper:
     ) -> None:
         outer_axes = [axis(machine) for machine in skew.outer]
         outer = Neighbours.of(outer_axes)
-        slow, fast = (Neighbours.of([axis(machine) for machine in group]) for group in (skew.slow, skew.fast))
-        lags, self._diagonals = _row_tables(skew, slow, fast, unit)
+        lags, self._diagonals = _row_tables(skew, axis, unit)
         fields = np.array(sweeps)
         self._tables = (
             np.array([skew.pitch, skew.length, *rows, *skew.shape, *skew.strides]),
@@ -124,17 +123,15 @@ class Sweeper:
         return diagonals
 
 
-def _row_tables(skew: Skew, slow: Neighbours, fast: Neighbours, unit: float) -> tuple[Tensor, Tensor]:
-    """The `lags` and `diagonals` of `run_tasks`. The nearest neighbours come last, since they are ready last."""
-    (slow_back, slow_inflows), (fast_back, fast_inflows) = slow.diagonals(), fast.diagonals()
-    lags = np.concatenate([slow_back[::-1] * skew.strides[0], fast_back[::-1] * skew.strides[1], [0]])
-    diagonals = aligned_zeros((len(lags), skew.pitch))
+def _row_tables(skew: Skew, axis: Callable[[int], Neighbours], unit: float) -> tuple[Tensor, Tensor]:
+    """The `lags` and `diagonals` of `run_tasks`."""
+    lags, diagonals = np.zeros(skew.lags + 1, np.int64), aligned_zeros((1 + skew.lags, skew.pitch))
+    slow, fast = (Neighbours.of([axis(machine) for machine in group]) for group in (skew.slow, skew.fast))
+    c, b = skew.strides
     diagonals[0] = math.inf
-    in_bytes = [diagonals.itemsize * stride for stride in (skew.pitch, *skew.strides)]
-    entries = np.ndarray((len(lags), *skew.shape), float, diagonals, strides=in_bytes)  # [diagonal, p, i]
-    entries[0] = slow.rate[:, None] / unit + fast.rate / unit
-    entries[1 : 1 + len(slow_back)] = slow_inflows[::-1, :, None] / unit
-    entries[1 + len(slow_back) :] = fast_inflows[::-1, None, :] / unit
+    set_rates(diagonals[0], slow.rate / unit, c, fast.rate / unit, b)
+    set_inflows(diagonals, lags, slow.first, slow.back, slow.inflow / unit, c, fast.size, b)
+    set_inflows(diagonals, lags, fast.first, fast.back, fast.inflow / unit, b, slow.size, c)
     return lags, diagonals
 
 

@@ -68,6 +68,11 @@ class PhaseTour:
         return all(isinstance(run, ErlangPhases) for run in self.runs)
 
     @cached_property
+    def density(self) -> float:
+        """The work of a pass over a tensor, over that of one with Erlang phases alone."""
+        return sum(run.density for run in self.runs) / len(self)
+
+    @cached_property
     def has_cycles(self) -> bool:
         """Whether some machine can return to a phase. The generator is then not triangular."""
         return any(run.has_cycles for run in self.runs)
@@ -123,7 +128,11 @@ class PhaseTour:
 
     def size(self, machines: Machines) -> int:
         """The entries of a tensor with these axes."""
-        return math.prod(self.phases[machine] + 1 for machine in machines)
+        return math.prod(map(self._sides.__getitem__, machines))
+
+    @cached_property
+    def _sides(self) -> list[int]:
+        return [phases + 1 for phases in self.phases]
 
     @cached_property
     def all_states(self) -> float:

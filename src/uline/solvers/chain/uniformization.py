@@ -24,7 +24,12 @@ class UniformizedSum:
         axes = [axis._replace(inflow=axis.inflow / rate, rate=axis.rate / rate) for axis in axes]
         cut = first_of_row(axes, _ROW)
         row = Neighbours.of(axes[cut:])
-        self._tables = (*Neighbours.of(axes[:cut]), *row.diagonals(), row.rate)
+        # Within a row, the generator is held by its diagonals.
+        strides = np.flatnonzero(np.bincount(row.back))
+        inflows = np.zeros((len(strides), row.size))
+        entries = np.repeat(np.arange(row.size), row.first[1:] - row.first[:-1])
+        inflows[np.searchsorted(strides, row.back), entries] = row.inflow
+        self._tables = (*Neighbours.of(axes[:cut]), strides, inflows, row.rate)
 
     def apply(self, tensor: Tensor, series: Uniformization) -> Tensor:
         """The sum, as a new tensor."""
