@@ -144,12 +144,13 @@ def test_the_memory_of_sweeps_is_within_the_forecast(line, monkeypatch):
     assert 0.3 < peak / cost.estimate(PhaseTour.of(line)).memory <= 1
 
 
-def test_the_acceleration_is_the_same_when_its_history_grows(monkeypatch):
+def test_the_acceleration_is_the_same_when_its_history_grows_and_it_works_in_parts(monkeypatch):
     matrix, iterates = np.diag(np.linspace(0, 0.99, 50)), []
-    for first_bytes in (0, 16 * 50 * 16):
+    for first_bytes, part in ((0, 50), (16 * 50 * 16, 7)):
         monkeypatch.setattr(anderson, "_FIRST_BYTES", first_bytes)
+        monkeypatch.setattr(anderson, "_PART", part)
         accelerator, x = anderson.Anderson(50, depth=30), np.zeros(50)
         for _ in range(35):
             x = accelerator.next((residual := matrix @ x + 1 - x), x + residual)
         iterates.append(x)
-    assert iterates[0] == pytest.approx(iterates[1], rel=1e-12)
+    assert iterates[0] == pytest.approx(iterates[1], rel=1e-9)

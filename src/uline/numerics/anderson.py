@@ -11,15 +11,27 @@ iterate is F of the GMRES iterate.
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from uline.numerics.arrays import Array
+from uline.runtime.threads import run_all
 
 _DEPENDENT = 1e-10  # where F is computed to rounding, a change that is new by less than this share is noise
 _PROGRESS = 0.99  # a residual above this share of the last says nothing reliable about the rate of convergence
+_PART = 1 << 18  # entries of a temporary that stays in the cache, and of a task that is worth a thread
 _FIRST_BYTES = 1.6e7  # of a history at first. An allocator keeps a block of this size; a larger one faults in anew
 _FIRST_CHANGES = 16  # that it must hold, or else the whole history is allocated at once
+
+
+def _in_parts(work: Callable[[slice], None], size: int) -> None:
+    """Do some elementwise work on long vectors a part at a time, on all cores. The parts are always the same."""
+    if size <= _PART:
+        work(slice(None))
+    else:
+        run_all([partial(work, slice(start, start + _PART)) for start in range(0, size, _PART)])
 
 
 class _Secants:
@@ -41,17 +53,26 @@ class _Secants:
     def absorb(self, residual: Array, image: Array, noise: float = 0.0) -> bool:
         """Add the change between these and the pair in the next row, in place. False where it holds nothing new."""
         change, moved = self.residuals[self.count], self.images[self.count]
+        residuals, images = self.residuals[: self.count], self.images[: self.count]
         change -= residual
-        moved -= image
         whole = math.sqrt(change @ change)
-        known = self.residuals[: self.count] @ change
-        change -= known @ self.residuals[: self.count]
+        known = residuals @ change
+
+        def orthogonalise(part: slice) -> None:
+            change[part] -= known @ residuals[:, part]
+
+        _in_parts(orthogonalise, len(change))
         new = math.sqrt(change @ change)
         if new <= self._dependent * whole + noise:
             return False
-        moved -= known @ self.images[: self.count]
+
+        def follow(part: slice) -> None:
+            moved[part] -= image[part]
+            moved[part] -= known @ images[:, part]
+            moved[part] /= new
+
+        _in_parts(follow, len(moved))
         change /= new
-        moved /= new
         self.count += 1
         return True
 
@@ -94,15 +115,19 @@ class Anderson:
         else:
             secants.count = 0
         gamma = secants.residuals[: secants.count] @ residual
-        correction = gamma @ secants.images[: secants.count]
         cancelled = math.sqrt(gamma @ gamma) / self._norm if self._norm else 0.0
         self.share_left = math.sqrt(max(1 - cancelled**2, 0.0))
         if secants.count == self._depth:  # restart
             secants.count = 0
         elif secants.count == len(secants.residuals):
             secants.make_room(self._depth)
-        secants.residuals[secants.count], secants.images[secants.count] = residual, image
-        image -= correction
+
+        def keep_and_correct(part: slice) -> None:
+            correction = gamma @ secants.images[: len(gamma), part]
+            secants.residuals[secants.count, part], secants.images[secants.count, part] = residual[part], image[part]
+            image[part] -= correction
+
+        _in_parts(keep_and_correct, len(image))
         return image
 
 

@@ -50,6 +50,7 @@ def skew_of(tour: PhaseTour, machines: Machines) -> Skew:
         c, b = (least, _WIDTH + 1) if math.gcd(least, _WIDTH + 1) == 1 else (least | 1, _WIDTH)
         splits.append((c * (slow - 1) + b * (fast - 1), cut, (slow, fast), (c, b)))
     last_place, cut, shape, strides = min(splits)
-    length = (last_place // _WIDTH + 1) * _WIDTH
+    at_once = 4 * _WIDTH if first else _WIDTH  # the rows of other blocks are added four vectors at a time
+    length = (last_place // at_once + 1) * at_once
     lags = sum([tour.runs[machine].bands for machine in machines[first:]])
     return Skew(machines[:first], machines[first:cut], machines[cut:], shape, strides, length, lags)

@@ -70,13 +70,17 @@ def _sweep(
 
     y(i) ← (own y(i) + feed x(i) + Σ_j q(j, i) y(j)) / (shift + r(i)).
     """
-    target, to_source, phases, exit_row = start + rows[0] * pitch, (rows[1] - rows[0]) * pitch, rows[2], rows[3]
-    mu, shift = splat_like(y, numbers[0]), splat_like(y, numbers[1] + block_rate)
-    own, feed, one = splat_like(y, numbers[2]), splat_like(y, numbers[3]), splat_like(y, 1)
-    first, last, block_back, block_inflow = earlier
+    target, source, phases, exit_row = start + rows[0] * pitch, start + rows[1] * pitch, rows[2], rows[3]
+    mu, shift, one = splat_like(y, numbers[0]), splat_like(y, numbers[1] + block_rate), splat_like(y, 1)
+    own, feed, to_source = splat_like(y, numbers[2]), splat_like(y, numbers[3]), source - target
+    gathers = earlier[0] < earlier[1]  # the terms from outside these rows are then in y already
+    kept, fed = one if gathers else own, to_source != 0 and not gathers
     count, end = phases if exit_row >= 0 else phases + 1, 0
     while end < count:
         top, end = end, end + _TOGETHER if count - end > _MOST_ROWS else count
+        for row in range(top, end if gathers else top):
+            _gather(y, target + row * pitch, length, own, feed, to_source, earlier)
+
         for place in range(0, length, WIDTH):
             leaving = shift + load(diagonals, place)
             busy = one / (leaving + mu)  # the divisions need not wait for the sums
@@ -85,11 +89,9 @@ def _sweep(
             above = load(y, here - pitch) if top else splat_like(y, 0)
 
             while end - row >= _TOGETHER - 1:  # four rows, of which the last may be spare
-                sums = _scaled(own, y, here, pitch)
-                if to_source:
+                sums = _scaled(kept, y, here, pitch)
+                if fed:
                     sums = _add(sums, feed, y, here + to_source, pitch)
-                for n in range(first, last):
-                    sums = _add(sums, splat_like(y, block_inflow[n]), y, here - block_back[n], pitch)
                 lag, at = uint(0), pitch + place
                 while lags[lag]:  # LLVM would unroll a counted loop eightfold, which is slower for so few turns
                     sums = _add(sums, load(diagonals, at), y, here - lags[lag], pitch)
@@ -106,9 +108,9 @@ def _sweep(
                 row, here = row + _TOGETHER, here + _TOGETHER * pitch
 
             while row < end:  # the same for a single row
-                total = own * load(y, here) + feed * load(y, here + to_source)
-                for n in range(first, last):
-                    total = total + splat_like(y, block_inflow[n]) * load(y, here - block_back[n])
+                total = kept * load(y, here)
+                if fed:
+                    total = total + feed * load(y, here + to_source)
                 lag, at = uint(0), pitch + place
                 while lags[lag]:
                     total = total + load(diagonals, at) * load(y, here - lags[lag])
@@ -118,22 +120,36 @@ def _sweep(
                 row, here = row + 1, here + pitch
 
             if exit_row >= 0 and end == count:
-                was_done = load(y, target + to_source + phases * pitch + place)
+                was_done = load(y, source + phases * pitch + place)
                 store(y, start + exit_row * pitch + place, feed * was_done + mu * above)
 
 
 @routine
-def _scaled(factor: Any, y: Tensor, at: int, pitch: int) -> Any:
-    """The vectors at this place of four consecutive rows, times a factor."""
-    a, b = factor * load(y, at), factor * load(y, at + pitch)
-    c, d = factor * load(y, at + 2 * pitch), factor * load(y, at + 3 * pitch)
+def _gather(y: Tensor, row: int, length: int, own: Any, feed: Any, to_source: int, earlier: Any) -> None:
+    """The terms of a row that come from memory: its own, the feed and the earlier blocks. A few streams go fastest."""
+    first, end, block_back, block_inflow = earlier
+    for here in range(row, row + length, _TOGETHER * WIDTH):
+        sums = _scaled(own, y, here, WIDTH)
+        if to_source:
+            sums = _add(sums, feed, y, here + to_source, WIDTH)
+        for n in range(first, end):
+            sums = _add(sums, splat_like(y, block_inflow[n]), y, here - block_back[n], WIDTH)
+        for vector in range(_TOGETHER):
+            store(y, here + vector * WIDTH, sums[vector])
+
+
+@routine
+def _scaled(factor: Any, y: Tensor, at: int, step: int) -> Any:
+    """Four vectors that lie so far apart, times a factor."""
+    a, b = factor * load(y, at), factor * load(y, at + step)
+    c, d = factor * load(y, at + 2 * step), factor * load(y, at + 3 * step)
     return a, b, c, d
 
 
 @routine
-def _add(sums: Any, factor: Any, y: Tensor, at: int, pitch: int) -> Any:
+def _add(sums: Any, factor: Any, y: Tensor, at: int, step: int) -> Any:
     """Four sums, plus those."""
-    a, b, c, d = _scaled(factor, y, at, pitch)
+    a, b, c, d = _scaled(factor, y, at, step)
     return sums[0] + a, sums[1] + b, sums[2] + c, sums[3] + d
 
 
