@@ -15,7 +15,7 @@ from uline.errors import LimitError
 from uline.model import Carousel, Line, Machine, family
 from uline.model.laws import Empirical, Exponential, Gamma, Lognormal, Mixture, Uniform, Weibull
 from uline.runtime import memory
-from uline.runtime.threads import one_blas_thread
+from uline.runtime.threads import limited_to, one_blas_thread
 from uline.solvers.base import Request
 from uline.solvers.lowrank import bases
 from uline.solvers.lowrank.laps import lap, mean_waits
@@ -189,10 +189,22 @@ def test_a_tolerance_below_rounding_is_not_claimed():
 
 
 def test_times_too_sharp_to_resolve_give_wide_errors():
-    line = Line([Machine(1e5, Gamma(1, cv=0.2), 1), Machine(40, 1, 1)])
+    line = Line(
+        [Machine(1e5, Gamma(1, cv=0.2), 1), Machine(40, 1, Uniform(0.5, 1.5))]
+    )  # a walk that keeps the bounds apart
     answer = lowrank.solve(line, Request(1e-10, budget=0.3, figures=SD))
     assert answer.shortfall and abs(answer.cycle_time - 100_001) <= answer.error
     assert abs(answer.cycle_time_sd - 0.2) <= answer.sd_error  # the gap is the first machine's cycle
+
+
+@pytest.mark.parametrize("name", ["F(12,25)", "cell-constant-machines"])
+def test_any_number_of_threads_gives_the_same_bits(name):
+    def figures(threads):
+        with limited_to(threads):
+            answer = lowrank.solve(case(name)["line"], Request(1e-6, figures=SD))
+        return answer.cycle_time, answer.error, answer.mean_waits, answer.cycle_time_sd, answer.work
+
+    assert figures(1) == figures(2) == figures(5)
 
 
 def test_without_memory_it_declines(monkeypatch):
@@ -227,8 +239,9 @@ def test_the_rescaling_of_long_lines_changes_no_answer(monkeypatch):
 
 
 def test_the_laps_of_a_hundred_machines_stay_near_the_simulated_cycle_time():
-    tour, level = ShiftedTour.of(family(100, 4).single_tour), Level.at(2, 100)._replace(most_rank=14)
+    tour = ShiftedTour.of(family(100, 4).single_tour)
     spacing = Spacing(tour)
+    level = Level.at(1, 100, spacing.schedule)
     with one_blas_thread():
         model = ReducedModel(tour, spacing.mesh(level, 100), level, waits=np.full(100, 1.36))
         train, rounding = model.typical_train(), Rounding(level)

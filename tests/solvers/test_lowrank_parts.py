@@ -14,44 +14,9 @@ from uline.solvers.lowrank.lattice import Lattice
 from uline.solvers.lowrank.levels import Level
 from uline.solvers.lowrank.offsets import ShiftedTime, ShiftedTour, Visit
 from uline.solvers.lowrank.refinement import remaining_error
-from uline.solvers.lowrank.train import marginals, rounded, sketch_of, stacked, truncated, widened
 
 EVEN = Lattice(np.arange(120) * 0.25, 10)
 GRADED = Lattice(np.r_[0, np.cumsum(0.1 * 1.1 ** np.arange(50))], 10)
-
-
-def dense(train):
-    return reduce(lambda left, core: np.tensordot(left, core, 1), train)[0, ..., 0]
-
-
-@pytest.fixture
-def mixture():
-    """Five equally likely product laws of four machines, as a sum and as a dense tensor."""
-    rng = np.random.default_rng(1)
-    trains = [[np.r_[1, rng.normal(0, 0.2, 5)][None, :, None] for _ in range(4)] for _ in range(5)]
-    return np.full((5, 1), 0.2), stacked(trains), sum(map(dense, trains)) / 5
-
-
-def sketch(rank):
-    return widened(None, [6] * 4, [rank] * 3, np.random.default_rng(2).standard_normal(2000))
-
-
-def test_rounding_at_full_rank_is_exact(mixture):
-    weights, stacks, whole = mixture
-    train, dropped = truncated(rounded(weights, stacks, sketch(8)), 1e-12, 8)
-    assert dense(train) == pytest.approx(whole, abs=1e-13)
-    assert [len(core) for core in train] == [1, 5, 5, 5] and dropped < 1e-12
-    assert dense(rounded(weights, stacks, sketch_of(train))) == pytest.approx(whole, abs=1e-13)
-
-
-@pytest.mark.parametrize("rank", [1, 2, 3])
-def test_rounding_at_any_rank_keeps_each_machines_own_law(mixture, rank):
-    weights, stacks, whole = mixture
-    train, dropped = truncated(rounded(weights, stacks, sketch(8)), 0.0, rank)
-    own = np.concatenate([np.moveaxis(whole, axis, 0)[:, 0, 0, 0] for axis in range(4)])
-    for result in (train, rounded(weights, stacks, sketch(rank))):
-        assert marginals(result) == pytest.approx(own, abs=1e-14)
-    assert dropped / 2 < np.linalg.norm(dense(train) - whole) < 4 * dropped
 
 
 @pytest.mark.parametrize("lattice", [EVEN, GRADED])
@@ -128,25 +93,13 @@ def test_an_atomic_arrival_is_the_plain_sum_over_all_values():
 def test_a_jam_takes_no_points_from_the_ordinary_times():
     def ordinary_points(jam):
         line = Line([Machine(Empirical([9.37, 11.02, jam], [500, 500, 1]), 3.1, 1), Machine(9.81, 2.6, 1)])
-        points = AtomSpacing(ShiftedTour.of(line.single_tour), for_slopes=False).mesh(Level.at(2), 800).lattice.points
+        spacing = AtomSpacing(ShiftedTour.of(line.single_tour), for_slopes=False)
+        points = spacing.mesh(Level.at(2, 2, spacing.schedule), 800).lattice.points
         return points[points < 10]
 
     for jam in (100, 1e6):
         for step in (9.37 - 4.6, 11.02 - 4.6, 9.81 - 5.1):  # a machine's time, less the soonest return to it
             assert np.abs(ordinary_points(jam) - step).min() < 1e-12
-
-
-def test_rounding_under_a_law_keeps_a_functions_mean(mixture):
-    _, stacks, whole = mixture
-    rng = np.random.default_rng(3)
-    law = [np.r_[1, rng.normal(0, 1, 5)][None, :, None] for _ in range(4)]
-    changed = [*law[:2], rng.normal(0, 1, (1, 6, 1)), law[3]]
-    function = dense(rounded(np.full((5, 1), 0.2), stacks, law, law))
-    plain = dense(rounded(np.full((5, 1), 0.2), stacks, law))
-    for under in (law, changed):
-        wanted = np.sum(whole * dense(under)) / np.sum(whole * dense(law))
-        assert np.sum(function * dense(under)) / np.sum(function * dense(law)) == pytest.approx(wanted, abs=1e-12)
-    assert abs(np.sum(plain * dense(changed)) / np.sum(plain * dense(law)) - wanted) > 1e-3
 
 
 def test_two_levels_that_agree_by_chance_do_not_end_the_refinement():

@@ -14,10 +14,13 @@ Read the modules in this order. docs/methods/lowrank.md has the overview, and do
     offsets                    the part of each time that never varies is taken out
     levels, spacing, lattice   the resolutions; where a level needs points; interpolation on them
     scout, atom_spacing        a short simulation that finds atoms; the points that it gives where ages have atoms
-    overruns                   atoms that survive beside a density
+    overruns, dominance        atoms that survive beside a density; machines that a neighbour makes irrelevant
     arrivals                   one step on the lattice
-    pilot, bases, model        which ages are likely; the reduced bases; the steps written in them
-    train, rounding, laps      tensor trains; keeping their ranks low; a step and a lap of a train
+    pilot, bases, pod          which ages are likely; the reduced bases; the decomposition that finds them
+    ageing, terms, sampling    a basis at a later age; the few values of a step's time that stand for all
+    steps, model               the steps written in the bases; all that a level needs
+    train, range_finder        tensor trains; a sum of them as one of low rank
+    sketches, rounding, laps   truncating, and choosing the ranks; a step and a lap of a train
     fixed_point, refinement    the stationary law at one level; level after level, and the error
     steady, waits, spread, startup, slopes, decoupled     the figures
     ties                       what nearly tied machines leave unsettled

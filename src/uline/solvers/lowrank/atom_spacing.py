@@ -15,10 +15,11 @@ import numpy as np
 from uline.numerics.arrays import Array
 from uline.numerics.quadrature import Rule
 from uline.solvers.lowrank import cost, scout
-from uline.solvers.lowrank.lattice import Indices, Lattice
+from uline.solvers.lowrank.lattice import Lattice
 from uline.solvers.lowrank.levels import Level
 from uline.solvers.lowrank.offsets import ShiftedTour
-from uline.solvers.lowrank.parameters import ATOMS, LATTICE, OFFSETS, REFINEMENT
+from uline.solvers.lowrank.parameters import ATOMS, LATTICE, OFFSETS, ON_ATOMS, REFINEMENT
+from uline.solvers.lowrank.sampling import systematic_sample
 from uline.solvers.lowrank.spacing import Mesh
 
 
@@ -26,6 +27,7 @@ class AtomSpacing:
     """The atomic lattices of one tour, at any level. It stands in for `Spacing`."""
 
     rate = REFINEMENT.unresolved_rate
+    schedule = ON_ATOMS
     growth = cost.ATOMIC_GROWTH
 
     def __init__(self, tour: ShiftedTour, for_slopes: bool) -> None:
@@ -44,7 +46,7 @@ class AtomSpacing:
         # 0 and each machine's last age are always points: interpolating across those would make waits of nothing.
         ends = np.r_[0.0, tour.last_ages]
         candidates = self._merged([met, self._spare(met, count), Rule(ends, np.full(len(ends), np.inf))])
-        points = candidates.nodes[_chosen(candidates.weights, count + len(tour))]
+        points = candidates.nodes[systematic_sample(candidates.weights, count + len(tour))]
 
         overruns = [scout.overruns(tour, laps, copies, lattice) for lattice in (None, points)]
         waits = np.maximum(np.stack(overruns, axis=1), 0)
@@ -83,16 +85,3 @@ class AtomSpacing:
         each = np.full(len(sample), 1 / len(sample))
         _, differences = self._merged([Rule(sample, each), Rule(other, -each)])
         return float(np.abs(np.cumsum(differences)).max())
-
-
-def _chosen(weights: Array, count: int) -> Indices:
-    """The indices of `count` values, by systematic sampling with the frequencies min(w / θ, 1)."""
-    if len(weights) <= count:
-        return np.arange(len(weights))
-    # If the j heaviest are sure to be chosen, θ_j = (the weight of the others) / (count - j).
-    descending = -np.sort(-weights)
-    thresholds = np.cumsum(descending[::-1])[::-1][:count] / np.arange(count, 0, -1)
-    is_sure = weights >= thresholds.min()
-    shares = np.where(is_sure, 0, weights) / thresholds.min()
-    crosses_a_half = np.diff(np.rint(np.cumsum(shares)), prepend=0) > 0
-    return np.flatnonzero(is_sure | crosses_a_half)

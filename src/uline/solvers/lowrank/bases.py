@@ -15,9 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from uline.numerics.arrays import Array
-from uline.solvers.lowrank.levels import Level
+from uline.runtime.jit import kernel
 from uline.solvers.lowrank.offsets import ShiftedTime
 from uline.solvers.lowrank.parameters import BASES, SPACING
+from uline.solvers.lowrank.pod import decomposition
 
 
 class Basis(NamedTuple):
@@ -34,63 +35,53 @@ class Basis(NamedTuple):
         return len(self.dual)
 
 
-def reduced_basis(snapshots: Array, weights: Array, typical: Array, level: Level, strength: float) -> Basis:
-    """The basis that best holds the snapshots in L²(`weights`). `strength` is that of the rescaling."""
-    ages = np.flatnonzero(weights > level.tail * BASES.least_age_weight)
-    weights = weights[ages] / weights[ages].sum()
-    roots = np.sqrt(weights)
-    centred = snapshots - weights @ snapshots[ages]
-    values, left, right, dropped = _truncated_svd(centred[ages] * roots[:, None], level)
+def reduced_basis(
+    snapshots: Array, weights: Array, typical: Array, cut: float, strength: float, expected: int = 0
+) -> Basis:
+    """The basis that best holds the snapshots in L²(`weights`). They are overwritten.
 
-    functions = np.ones((len(snapshots), len(values) + 1))
-    functions[:, 1:] = centred @ right
-    typical_means = typical @ functions[:, 1:] / typical.sum()
-    functions[:, 1:] -= typical_means
-
-    # U is orthogonal to √w but for roundoff, which the division by a small σ would magnify.
-    left = (left - np.outer(roots, roots @ left)) / values
-    dual = np.zeros((len(values) + 1, len(snapshots)))
-    dual[1:, ages] = left.T * roots
-    dual[0, ages] = weights
-    dual[0] += typical_means @ dual[1:]
-
-    scales = rescaling(values, strength)
-    return Basis(functions * scales, dual / scales[:, None], scales, dropped)
+    `weights` and `typical` are laws of mass 1. `strength` is that of the rescaling, and `expected` about the size.
+    """
+    modes, dropped = decomposition(snapshots, weights, cut, expected)
+    scales = _rescaling(modes.values, strength, BASES.rescale_power, BASES.rescale_root_norm, BASES.rescale_most_norm)
+    functions, dual = _centred_and_scaled(modes.functions, modes.dual, typical, scales)
+    return Basis(functions, dual, scales, dropped)
 
 
-def uses_gram(level: Level) -> bool:
-    """Whether the eigenvalues of a Gram matrix will do for the SVD: several times quicker, with half the digits."""
-    return level.basis_cut > BASES.gram_floor
+@kernel
+def _centred_and_scaled(functions: Array, dual: Array, typical: Array, scales: Array) -> tuple[Array, Array]:
+    """s_i (φ_i - E φ_i) under the typical law, as [age, function], and its dual."""
+    size, ages = functions.shape
+    centred, centred_dual = np.empty((ages, size)), np.empty((size, ages))
+    for index in range(size):
+        mean = 0.0
+        for age in range(ages if index else 0):
+            mean += typical[age] * functions[index, age]
+        for age in range(ages):
+            centred[age, index] = (functions[index, age] - mean) * scales[index]
+            centred_dual[index, age] = dual[index, age] / scales[index]
+            centred_dual[0, age] += mean * dual[index, age]
+    return centred, centred_dual
 
 
-def _truncated_svd(matrix: Array, level: Level) -> tuple[Array, Array, Array, float]:
-    """The singular values above the level's cut, their left and right vectors as columns, and the next value."""
-    if uses_gram(level):
-        squares, left = np.linalg.eigh(matrix @ matrix.T)
-        values, left = np.sqrt(np.abs(squares[::-1])), left[:, ::-1]
-        keep = int((values > max(level.basis_cut, BASES.gram_floor * values[0])).sum())
-        right = matrix.T @ (left[:, :keep] / values[:keep])
-    else:
-        right, values, left_rows = np.linalg.svd(matrix.T, full_matrices=False)
-        keep = int((values > max(level.basis_cut, BASES.svd_floor * values.max(initial=0))).sum())
-        left = left_rows.T
-    return values[:keep], left[:, :keep], right[:, :keep], float(values[keep:].max(initial=0))
-
-
-def rescaling(values: Array, strength: float) -> Array:
-    """A factor for each function, 1 for the constant, that replaces the norms σ by a multiple of σ^0.35.
+@kernel
+def _rescaling(values: Array, strength: float, power: float, root_norm: float, most_norm: float) -> Array:
+    """A factor for each function, 1 for the constant, that replaces the norms σ by a multiple of σ^power.
 
     The norm of a train is a product over its machines. With the norms σ, the rare laps in which all the oldest
     machines are young make it grow exponentially with the line's length. They then take up the ranks, and errors in
     the small functions grow unseen. This diagonal scaling changes the norm that rounding works in, not the limit.
     """
-    if not strength or not len(values):
-        return np.ones(len(values) + 1)
-    norm = float(np.linalg.norm(values))
-    wanted_norm = min(BASES.rescale_root_norm * math.sqrt(norm), BASES.rescale_most_norm * norm)
-    evened = values**BASES.rescale_power
-    evened *= wanted_norm / np.linalg.norm(evened)
-    return np.r_[1.0, (evened / values) ** strength]
+    square = evened_square = 0.0
+    for value in values[1:]:
+        square += value * value
+        evened_square += value ** (2 * power)
+    norm = math.sqrt(square)
+    multiple = min(root_norm * math.sqrt(norm), most_norm * norm) / math.sqrt(evened_square)
+    scales = np.empty(len(values))
+    for index, value in enumerate(values):
+        scales[index] = (multiple * value ** (power - 1)) ** strength if index else 1.0
+    return scales
 
 
 def rescaling_strength(processing: ShiftedTime, machines: int) -> float:

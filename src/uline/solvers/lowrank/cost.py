@@ -5,14 +5,19 @@ Work is in nominal seconds. It is counted as the routines run, and forecast befo
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from uline.model import Station
 from uline.numerics.arrays import Array
 from uline.solvers.lowrank.offsets import ShiftedTour
-from uline.solvers.lowrank.parameters import OFFSETS
+from uline.solvers.lowrank.parameters import ITERATION, OFFSETS
 
-LEAST_GROWTH = 2.5  # of the work from one level to the next
+if TYPE_CHECKING:  # a forecast must not wait for Numba
+    from uline.solvers.lowrank.lattice import Indices
+    from uline.solvers.lowrank.train import Train, TrainSum
+
+LEAST_GROWTH = 1.6  # of the work from one level to the next
+USUAL_GROWTH = 2.5  # which is assumed until two levels show it
 ATOMIC_GROWTH = 4.0  # likewise on an atomic lattice, whose bases are as long as the lattice
 
 _DECOUPLED_WORK = 0.01  # of a line of one machine, which quadrature solves
@@ -24,35 +29,42 @@ _HEAVIEST = 10  # the load beyond which the work grows no further
 _SHORT, _LONG = 8, 20  # machines, from which on ranks grow with the line, and up to which digits grow dearer
 _SLOW = 0.5  # of the longest mean processing time: a machine from which on kinks count
 
+_ROWS_A_FUNCTION = 5  # single rows of a Gram matrix cost so many times their share of the whole
+
 # For the memory of a level, from the level before:
-_NODE_GROWTH = 1.5  # of the number of nodes
+_TERM_GROWTH = 1.5  # of the number of terms
 _BASIS_GROWTH = 1.5  # of the size of a basis
 _RANK_GROWTH, _RANK_MARGIN = 1.5, 4  # of the rank, as a factor and a term
-_NODES_A_POINT, _FUNCTIONS_A_POINT = 1 / 2, 1 / 4  # in their place at the first level
+_TERMS_A_POINT, _FUNCTIONS_A_POINT = 1 / 2, 1 / 4  # in their place at the first level
 _LATTICE_TABLES, _TABLES_A_MACHINE = 80, 8  # of points × points floats
-_SNAPSHOTS_HELD = 5  # the shifted functions of one place: as they are, weighted, centred, and twice for the SVD
-_SUMS_HELD = 1.5  # a step's sum has a train for each node, and rounding holds half as much again
+_SNAPSHOTS_HELD = 3  # the shifted functions of two places, and what a round takes off them
+_CORES_A_TERM = 3  # that the range finder holds
+_PILOT_SCENARIOS = 3  # for each of which every machine has a law of its age at every place
 
 
 class Timings(NamedTuple):
     """What one operation takes."""
 
-    model: float = 3e-3  # setting up a level
-    model_machine: float = 1.5e-3  # and each of its machines
-    lattice_pair: float = 1e-6  # a pair of points, in the lattice's table of sums
-    arrival_pair: float = 4e-7  # and in each machine's arrival and pilot
-    basis: float = 1.5e-4  # the calls that find one basis
-    basis_entry: float = 1.5e-8  # an entry of its snapshot matrix
-    basis_pair: float = 8e-8  # a pair of points, in its eigenproblem
-    gram_product: float = 6e-11  # an entry times a point, in forming the Gram matrix
-    svd_product: float = 3e-10  # or in the full SVD
-    rounded_core: float = 5e-5  # the calls that round one core
-    term_entry: float = 6e-9  # an entry of the sum that is rounded
-    term_product: float = 1e-10  # and one multiplication by it
-    truncated_core: float = 7e-5  # the calls that truncate one core
-    truncated_product: float = 2e-9  # an entry times a rank, in its SVD
-    scouted_step: float = 5e-5  # the calls for one step of the three simulations of `scout`
-    scouted_value: float = 1.5e-7  # recording and sorting one of its values
+    model: float = 0.0034  # setting up a level
+    model_machine: float = 0.0026  # and each of its machines
+    lattice_pair: float = 5.7e-07  # a pair of points, in the lattice's table of sums
+    arrival_pair: float = 2.1e-07  # and in each machine's arrival and pilot
+    basis: float = 0.00014  # the calls that find one basis, and age it
+    basis_entry: float = 6e-09  # an entry of its snapshot matrix
+    gram_product: float = 5.6e-11  # an entry times a point, in forming the Gram matrix
+    factor_product: float = 1.9e-09  # an entry of the basis times a function, in the Cholesky factor and its SVD
+    mean_pair: float = 1.5e-08  # a point and a node, in the means for the choice of terms
+    sample_entry: float = 1e-07  # a node and a machine, in that choice
+    shifted_entry: float = 3.3e-09  # an entry of the functions shifted by a term
+    projected_product: float = 6.5e-11  # and one multiplication by it
+    rounding: float = 0.00058  # the calls that round one sum
+    rounded_core: float = 3.3e-06  # and those for each of its cores
+    term_entry: float = 2.2e-09  # an entry of the sum that is rounded
+    term_product: float = 6.7e-11  # and one multiplication by it
+    truncated_core: float = 2.1e-05  # the calls that truncate one core
+    truncated_product: float = 1.1e-09  # an entry times a rank, in its QR and SVD
+    scouted_step: float = 5.3e-05  # the calls for one step of the three simulations of `scout`
+    scouted_value: float = 1.3e-07  # recording and sorting one of its values
 
 
 class Forecast(NamedTuple):
@@ -102,30 +114,37 @@ def work_of_scouting(laps: int, copies: int, machines: int) -> float:
     return laps * machines * (TIMINGS.scouted_step + TIMINGS.scouted_value * copies * (machines + 5))
 
 
-def work_of_basis(snapshots: Array, by_gram: bool) -> float:
-    """Of the leading singular functions of a matrix [point, snapshot]."""
-    product = TIMINGS.gram_product if by_gram else TIMINGS.svd_product
-    an_entry = TIMINGS.basis_entry + product * len(snapshots)
-    return TIMINGS.basis + snapshots.size * an_entry + TIMINGS.basis_pair * len(snapshots) ** 2
+def work_of_basis(snapshots: Array, size: int) -> float:
+    """Of so many leading singular functions of a matrix [point, snapshot]."""
+    points = len(snapshots)
+    an_entry = TIMINGS.basis_entry + TIMINGS.gram_product * min(points, _ROWS_A_FUNCTION * size)
+    return TIMINGS.basis + snapshots.size * an_entry + TIMINGS.factor_product * points * size**2
 
 
-def work_of_ageing(shifted: Array, functions: int) -> float:
-    """Of projecting the shifted functions on a basis."""
-    return shifted.size * TIMINGS.gram_product * functions
+def work_of_means(points: int, nodes: int) -> float:
+    """Of a basis's means after a step."""
+    return TIMINGS.mean_pair * points * nodes
 
 
-def work_of_rounding(stacks: Sequence[Array], sketch: Sequence[Array]) -> float:
-    """Of rounding a sum. An entry is multiplied once for each basis function, and four times for each sketched rank."""
-    return sum(
-        TIMINGS.rounded_core
-        + stack.size * (TIMINGS.term_entry + TIMINGS.term_product * (stack.shape[2] + 4 * core.shape[2]))
-        for stack, core in zip(stacks, sketch, strict=True)
-    )
+def work_of_step(points: int, nodes: int, ageing: "Indices") -> float:
+    """Of choosing the terms, and of ageing matrices of these shapes [term, function before, function after]."""
+    terms, before, after = ageing.T
+    projecting = points * (terms * after) @ (TIMINGS.shifted_entry + TIMINGS.projected_product * before)
+    return TIMINGS.sample_entry * nodes * len(ageing) + float(projecting)
 
 
-def work_of_truncating(train: Sequence[Array]) -> float:
+def work_of_rounding(terms: "TrainSum", result: "Train") -> float:
+    """Of rounding a sum. An entry is multiplied twice for each basis function, and five times for each rank."""
+    entries = len(terms.weights) * terms.shapes.prod(1)
+    _, functions, ranks = result.packed.shapes.T
+    an_entry = TIMINGS.term_entry + TIMINGS.term_product * (2 * functions + 5 * ranks)
+    return TIMINGS.rounding + TIMINGS.rounded_core * len(result) + float(entries @ an_entry)
+
+
+def work_of_truncating(train: "Train") -> float:
     """Of an SVD at every bond."""
-    return sum(TIMINGS.truncated_core + TIMINGS.truncated_product * core.size * len(core) for core in train)
+    shapes = train.packed.shapes
+    return TIMINGS.truncated_core * len(train) + TIMINGS.truncated_product * float(shapes.prod(1) @ shapes[:, 0])
 
 
 def expected_work(stations: Sequence[Station], tol: float) -> float:
@@ -160,15 +179,18 @@ def expected_work(stations: Sequence[Station], tol: float) -> float:
 
 
 def memory_of_level(machines: int, points: int, most_rank: float, before: tuple[int, float, int] | None) -> float:
-    """In bytes. `before` is the level before's greatest number of nodes, typical size of a basis, and rank."""
-    nodes, functions, rank = _NODES_A_POINT * points, _FUNCTIONS_A_POINT * points, most_rank
+    """In bytes. `before` is the level before's greatest number of terms, typical size of a basis, and rank."""
+    terms, functions, rank = _TERMS_A_POINT * points, _FUNCTIONS_A_POINT * points, most_rank
     if before:
-        nodes, functions = _NODE_GROWTH * before[0], _BASIS_GROWTH * before[1]
+        terms, functions = _TERM_GROWTH * before[0], _BASIS_GROWTH * before[1]
         rank = min(rank, _RANK_GROWTH * before[2] + _RANK_MARGIN)
     tables = points**2 * (_LATTICE_TABLES + _TABLES_A_MACHINE * machines)
+    by_place = machines**2 * points * (_PILOT_SCENARIOS + 2 * functions)  # a basis has its dual
     # The last place needs neither, since its machine has the age 0.
-    ageing = machines * (machines - 2) * nodes * functions**2
-    snapshots = _SNAPSHOTS_HELD * points * nodes * functions * (machines > 2)
-    train = machines * functions * rank**2
-    sketches = train * machines / 2  # one for each step, in single precision
-    return 8 * (tables + ageing + snapshots + sketches + train * _SUMS_HELD * nodes)
+    ageing = machines * (machines - 2) * terms * functions**2
+    snapshots = _SNAPSHOTS_HELD * points * terms * functions * (machines > 2)
+    core = functions * rank**2
+    sketches = core * machines**2 / 2  # a train for each step, in single precision
+    rounding = terms * (_CORES_A_TERM * core + machines * rank**2)
+    history = 2 * ITERATION.depth * machines * core  # the last laps, and their sum
+    return 8 * (tables + by_place + ageing + snapshots + sketches + rounding + history)

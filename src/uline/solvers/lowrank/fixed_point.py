@@ -23,7 +23,7 @@ from uline.solvers.lowrank.model import ReducedModel
 from uline.solvers.lowrank.parameters import ITERATION
 from uline.solvers.lowrank.refinement import Target
 from uline.solvers.lowrank.rounding import Rounding
-from uline.solvers.lowrank.train import Train, stacked
+from uline.solvers.lowrank.train import EMPTY, Train, TrainSum
 
 _RESOLVED = 1e-15  # of the greatest entry: a smaller change of a residual is roundoff
 
@@ -85,12 +85,12 @@ class LapHistory:
         patience = min(ITERATION.patience * (1 + self.gain), ITERATION.most_patience)
         return self._laps_without_progress >= patience or not math.isfinite(self.residual)
 
-    def mixture(self, rounding: Rounding, sketch: Train, law: Train | None = None) -> Train:
+    def mixture(self, rounding: Rounding, sketch: Train, law: Train = EMPTY) -> Train:
         """The train to go on from."""
         trains = [train for _, _, train in self._laps]
         if len(trains) == 1:
             return trains[0]
-        return rounding.with_sketch(self._weights[:, None], stacked(trains), sketch, law)
+        return rounding.with_sketch(TrainSum.of(self._weights, trains), sketch, law)
 
 
 class FixedPoint(NamedTuple):

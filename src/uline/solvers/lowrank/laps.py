@@ -1,7 +1,7 @@
 """The transfer operator of a step, applied to a train; and a lap of K steps.
 
 Given the step's time T = t_q, all machines but the head age independently, each by a matrix A_p[q] on its own core.
-So with G_0 the head's core, a step is a sum of trains with one term for each node:
+So with G_0 the head's core, a step is a sum of trains with one for each of its terms:
 
     X' = Σ_q (time_law[:, q] · G_0) (A_0[q] G_1) (A_1[q] G_2) ... (A_{K-2}[q] 1).
 
@@ -13,30 +13,25 @@ import numpy as np
 from uline.numerics.arrays import Array
 from uline.solvers.lowrank.model import ReducedModel
 from uline.solvers.lowrank.rounding import Rounding
-from uline.solvers.lowrank.train import Train, mode_products, summed_out
+from uline.solvers.lowrank.train import Train, TrainSum, masses
 
 JUST_STARTED = np.ones((1, 1, 1))  # the core of a machine of age 0, whose basis is the constant alone
 
 
 def head_of(train: Train) -> tuple[Array, Array]:
     """The head's core as [function, rank], scaled so that the train has mass 1; and that machine's own state."""
-    rest = summed_out(train[1:])[0]
+    rest = masses(train[1:])
     core = train[0][0]
     head = core / (core[0] @ rest)
     return head, head @ rest
-
-
-def aged(ageing: list[Array], cores: Train) -> list[Array]:
-    """A_p[q] G for each core G, stacked over q."""
-    return [mode_products(matrices, core) for matrices, core in zip(ageing, cores, strict=True)]
 
 
 def advance(model: ReducedModel, index: int, train: Train, rounding: Rounding) -> tuple[Train, Array]:
     """The train after the step to a machine, and that machine's state when the worker set out for it."""
     step = model.steps[index]
     head, state = head_of(train)
-    stacks = aged(step.ageing, [*train[1:], JUST_STARTED])
-    return rounding.after_step(index, step.time_law.T @ head, stacks), state
+    terms = TrainSum(step.time_law.T @ head, train[1:].followed_by(JUST_STARTED), step.ageing)
+    return rounding.after_step(index, terms), state
 
 
 def lap(model: ReducedModel, train: Train, rounding: Rounding) -> tuple[Train, list[Array]]:

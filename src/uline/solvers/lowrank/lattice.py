@@ -133,9 +133,10 @@ class Lattice:
         """The matrix M such that ``law @ M`` is the law after adding an independent time with this row."""
         return (self._sums_by_second @ row).reshape(self.size, self.size)
 
-    def shifting(self, nodes: Indices) -> sparse.csr_array:
-        """The matrix that takes f to f(t_i + t_q), as [i × len(nodes) + q, point], for the points q in `nodes`."""
-        return self._sums[(np.arange(self.size)[:, None] * self.size + nodes).ravel()]
+    @property
+    def sums(self) -> tuple[Indices, Indices, Array]:
+        """ℓ_m(t_i + t_j) for kernels: the starts, columns m and values of the sparse rows i × size + j."""
+        return self._sums.indptr, self._sums.indices, self._sums.data
 
     @cached_property
     def _mass_matrix(self) -> tuple[Array, bool]:

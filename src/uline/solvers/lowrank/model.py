@@ -5,46 +5,27 @@ which is visited next. Every machine has its own basis φ^p at each place p, so 
 
     X[i_0, i_1, ...] = E φ^0_{i_0}(a_0) φ^1_{i_1}(a_1) ...
 
-A step's time T takes some of the lattice's points, its *nodes* t_q. Given T = t_q, every other machine moves up one
-place and ages by t_q. Galerkin projection of these two facts gives the step's tables:
-
-    P(T = t_q | a) = Σ_i time_law[i, q] φ^0_i(a),        φ^p_i(a + t_q) = Σ_j ageing[p][q, i, j] φ^{p+1}_j(a).
-
-So the bases are found backwards from the head. The head's snapshots are what a visit reads. Those of each later place
-are the functions of the place before, shifted by every node.
+This module decides what the bases must hold and where it matters. `steps` builds them.
 """
 
 import math
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
 from uline.numerics.arrays import Array
+from uline.runtime.threads import cores, limited_to, run_all
 from uline.solvers.lowrank import bases, cost
 from uline.solvers.lowrank.arrivals import Arrival, ArrivalBuilder, AtomicArrivalBuilder
-from uline.solvers.lowrank.bases import Basis
 from uline.solvers.lowrank.lattice import Indices
 from uline.solvers.lowrank.levels import Level
 from uline.solvers.lowrank.offsets import ShiftedTime, ShiftedTour
 from uline.solvers.lowrank.parameters import BASES, LATTICE, LEVELS, OFFSETS, SLOPES
 from uline.solvers.lowrank.pilot import TYPICAL, Pilot, age_weights, envelope
+from uline.solvers.lowrank.sampling import thinned
 from uline.solvers.lowrank.spacing import Mesh
+from uline.solvers.lowrank.steps import MachineBases, ReducedStep, StepTime, lumped, machine_bases, reduced_step
 from uline.solvers.lowrank.train import Train, marginals
-
-
-class ReducedStep(NamedTuple):
-    """The visit to one machine."""
-
-    nodes: Indices  # the points that T takes
-    basis: Basis  # of the machine visited, at the head
-    time_law: Array  # [function of that basis, node]
-    wait: Array  # [function of that basis]: the mean wait
-    ageing: list[Array]  # for each other machine, oldest first: [node, function after, function before]
-
-
-def lumped(weights: Array, nodes: Indices) -> Array:
-    """Weights on all points moved to the nodes, along the last axis. The first and last node take the tails."""
-    return np.add.reduceat(weights, np.r_[0, nodes[1:]], axis=-1)
 
 
 class ReducedModel:
@@ -59,7 +40,7 @@ class ReducedModel:
     scale
         A time by which steps commonly differ from their mean. It turns a singular value into an error.
     dropped
-        The greatest singular value that any basis left out.
+        The greatest singular value that any basis left out, or error that a choice of terms did.
     work
         What building the model took.
     """
@@ -70,15 +51,20 @@ class ReducedModel:
         lattice, self.blurs, _ = mesh
         self.tour, self.lattice, self.level, self._for_slopes = tour, lattice, level, for_slopes
         self.work = mesh.work + cost.work_of_model(len(tour), lattice.size)
-        self.dropped = 0.0
         self.builder = AtomicArrivalBuilder(lattice) if tour.is_atomic else ArrivalBuilder(lattice, tour.is_aligned)
         self.arrivals = [self.builder.arrival(*pair) for pair in zip(tour.visits, tour.most_waits > 0, strict=True)]
         pilot = Pilot(lattice, self.arrivals, waits, jitters=for_slopes and tour.has_points_on_atoms)
         self.scale = self._scale(pilot.laws[:, TYPICAL])
         self._waiting_beyond = self._most_waiting_beyond()
-        self.steps: list[ReducedStep] = []
-        self.lap_bases: list[Basis] = []
-        self._add_steps(pilot)
+        self._times = [self._step_time(*pair) for pair in zip(pilot.laws, pilot.step_weights(), strict=True)]
+
+        with limited_to(self._threads()):
+            machines = run_all([partial(self._machine_bases, *pair) for pair in enumerate(pilot.ages())])
+            self.steps = run_all([partial(self._step, index, machines) for index in range(len(tour))])
+        self.lap_bases = [machine.bases[place] for place, machine in enumerate(machines[:-1])]
+        self.dropped = max(basis.dropped for machine in machines for basis in machine.bases)
+        self.dropped = max(self.dropped, *(step.dropped for step in self.steps))
+        self.work += sum(machine.work for machine in machines) + sum(step.work for step in self.steps)
 
     def marginals(self, train: Train) -> Array:
         """For a train between two laps: each machine's own state, end to end, with any rescaling undone."""
@@ -86,7 +72,7 @@ class ReducedModel:
 
     def typical_train(self) -> Train:
         """The train of rank 1 in which machines are independent, and have the pilot's ages."""
-        return [np.eye(1, basis.size)[:, :, None] for basis in self.lap_bases]
+        return Train.of(np.eye(1, basis.size)[:, :, None] for basis in self.lap_bases)
 
     def prolonged(self, train: Train, coarse: "ReducedModel") -> Train:
         """A train of a coarser level, in the bases of this one."""
@@ -95,7 +81,7 @@ class ReducedModel:
             old.dual @ (interpolation @ new.functions)
             for old, new in zip(coarse.lap_bases, self.lap_bases, strict=True)
         ]
-        return [change.T @ core for change, core in zip(changes, train, strict=True)]
+        return Train.of(change.T @ core for change, core in zip(changes, train, strict=True))
 
     def _scale(self, typical: Array) -> float:
         """The root mean square, over the steps, of E |T - E T|. A jam counts as a step of two cycles, however long."""
@@ -123,44 +109,33 @@ class ReducedModel:
         spare = BASES.spare_nodes_for_slopes if self._for_slopes else BASES.spare_nodes
         return np.arange(first, min(last + 1 + spare, len(mattering)))
 
-    def _add_steps(self, pilot: Pilot) -> None:
-        """Follow each machine back from the head to its start, through one step for each place."""
-        count, points = len(self.tour), self.lattice.size
-        nodes = [self._nodes(laws) for laws in pilot.laws]
-        node_roots = [np.sqrt(lumped(*pair)) for pair in zip(pilot.step_weights(), nodes, strict=True)]
-        distinct = {own.tobytes(): own for own in nodes if count > 2}
-        shifting = {key: self.lattice.shifting(own) for key, own in distinct.items()}
-        ageing = [[np.empty(0)] * (count - 1) for _ in range(count)]  # [step][place], filled machine by machine
+    def _step_time(self, laws: Array, weights: Array) -> StepTime:
+        """Functions that hold some shifts hold those between them too, unless the ages have atoms."""
+        nodes = self._nodes(laws)
+        weights = lumped(weights, nodes)
+        if self.tour.has_points_on_atoms:
+            return StepTime(nodes, weights, nodes, weights)
+        kept, kept_weights = thinned(weights, round(BASES.first_shifts * BASES.shifts_ratio**self.level.number))
+        return StepTime(nodes, weights, nodes[kept], kept_weights)
 
-        for machine, arrival in enumerate(self.arrivals):
-            ages = pilot.ages(machine)
-            weights, typical = age_weights(ages)[::-1], ages[::-1, TYPICAL]  # by place
-            strength = bases.rescaling_strength(self.tour.visits[machine].processing, count)
-            snapshots = self._head_snapshots(machine, nodes[machine], weights[0])
-            basis = self._basis(snapshots, weights[0], typical[0], strength)
-            time_law = basis.dual @ lumped(arrival.step, nodes[machine])
-            self.steps.append(ReducedStep(nodes[machine], basis, time_law, basis.dual @ arrival.wait, ageing[machine]))
+    def _threads(self) -> int:
+        """That build the bases: each has its own snapshots, and at most as many functions as there are points."""
+        if self.lattice.size < BASES.points_for_threads:
+            return 1
+        entries = self.lattice.size**2 * max(len(time.shifts) for time in self._times)
+        return min(cores(), 1 + BASES.entries_for_threads // entries)
 
-            for place in range(count - 1):
-                if place == machine:
-                    self.lap_bases.append(basis)
-                step = (machine - 1 - place) % count  # that brings the machine to this place
-                if place == count - 2:  # the machine has just been started, so its age before is 0
-                    matrices = basis.functions[nodes[step], :, None]
-                else:
-                    shifted = shifting[nodes[step].tobytes()] @ basis.functions
-                    shifted = shifted.reshape(points, len(nodes[step]), -1)  # [age before, node, function after]
-                    snapshots = shifted[:, :, 1:] * (node_roots[step][:, None] / basis.scales[1:])
-                    basis = self._basis(snapshots.reshape(points, -1), weights[place + 1], typical[place + 1], strength)
-                    matrices = (shifted.reshape(points, -1).T @ basis.dual.T).reshape(*shifted.shape[1:], -1)
-                    self.work += cost.work_of_ageing(shifted, basis.size)
-                ageing[step][place] = np.ascontiguousarray(matrices)
+    def _machine_bases(self, machine: int, ages: Array) -> MachineBases:
+        count, weights = len(self.tour), age_weights(ages, BASES.least_age_weight * self.level.tail)
+        typical = ages[:, TYPICAL] / ages[:, TYPICAL].sum(1, keepdims=True)
+        snapshots = self._head_snapshots(machine, self._times[machine].nodes, weights[0])
+        times = [self._times[machine - 1 - place] for place in range(count - 1)]
+        strength = bases.rescaling_strength(self.tour.visits[machine].processing, count)
+        return machine_bases(self.lattice, snapshots, times, weights, typical, self.level.basis_cut, strength)
 
-    def _basis(self, snapshots: Array, weights: Array, typical: Array, strength: float) -> Basis:
-        basis = bases.reduced_basis(snapshots, weights, typical, self.level, strength)
-        self.work += cost.work_of_basis(snapshots, bases.uses_gram(self.level))
-        self.dropped = max(self.dropped, basis.dropped)
-        return basis
+    def _step(self, index: int, machines: list[MachineBases]) -> ReducedStep:
+        by_age = machines[index:] + machines[:index]
+        return reduced_step(self.lattice, self.arrivals[index], self._times[index], by_age, self.level.term_cut)
 
     def _head_snapshots(self, machine: int, nodes: Indices, weights: Array) -> Array:
         """What a visit reads, and for slopes also how that changes with the mean processing time."""

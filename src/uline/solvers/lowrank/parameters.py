@@ -31,35 +31,79 @@ class OffsetParameters:
 
 
 @dataclass(frozen=True)
+class Schedule:
+    """Each of a level's thresholds is  first × ratio^n.  These are the parts that depend on the processing times.
+
+    They are set so that the ranks, which cost most, also leave the greatest error. [calibrated, tuned]
+    """
+
+    first_fineness: float  # the spacing, over the width of the narrowest bend ahead
+    first_basis_cut: float  # the least singular value of a basis function
+    basis_cut_ratio: float
+    term_cut: float  # of the basis cut: the error that the choice of a step's terms may leave
+    first_rank_cut: float  # the least singular value at a bond of the train
+    rank_cut_ratio: float
+    first_rank: float  # the cap on ranks, which bounds a level's work where singular values fall slowly
+    rank_ratio: float
+
+
+# On smooth laws one more function or term gains a digit, so these are taken early.
+SMOOTH = Schedule(
+    first_fineness=0.75,
+    first_basis_cut=5e-5,
+    basis_cut_ratio=0.15,
+    term_cut=0.3,
+    first_rank_cut=1e-4,
+    rank_cut_ratio=0.14,
+    first_rank=5.5,
+    rank_ratio=1.4,
+)
+# With kinks the small functions are many, and oscillate so that the ages' law all but cancels them. But the bias
+# function has a kink where two machines finish together, so a small singular value at a bond counts for more.
+KINKED = Schedule(
+    first_fineness=1.1,
+    first_basis_cut=1e-3,
+    basis_cut_ratio=0.2,
+    term_cut=0.3,
+    first_rank_cut=2e-5,
+    rank_cut_ratio=0.2,
+    first_rank=8.5,
+    rank_ratio=1.35,
+)
+# Atoms cancel nothing, and every node is a term.
+ON_ATOMS = Schedule(
+    first_fineness=1.1,
+    first_basis_cut=1e-3,
+    basis_cut_ratio=0.15,
+    term_cut=0,
+    first_rank_cut=5e-4,
+    rank_cut_ratio=0.12,
+    first_rank=5,
+    rank_ratio=1.4,
+)
+
+
+@dataclass(frozen=True)
 class LevelParameters:
-    """Each of a level's thresholds is  first × ratio^n.  Together the ratios gain about a digit a level.
+    """What all schedules share. Together the ratios gain about a digit a level.
 
     The rates that `RefinementParameters` trusts rest on them. [calibrated]
     """
 
     count: int = 13  # by the last level, the thresholds are at or near their floors. [derived]
-    first_fineness: float = 1.1  # the spacing, over the width of the narrowest bend ahead
     fineness_ratio: float = 0.75  # interpolation of order 10 then gains 0.75^10, over a digit
     first_tail: float = 3e-6  # the chance that is left out
     tail_ratio: float = 0.08
     least_tail: float = 1e-15  # [derived]
-    first_basis_cut: float = 1e-3  # the least singular value of a basis function
-    basis_cut_ratio: float = 0.15
     least_basis_cut: float = 1e-13  # [derived]
-    first_rank_cut: float = 5e-4  # the least singular value at a bond of the train
-    rank_cut_ratio: float = 0.12
     least_rank_cut: float = 1e-14  # [derived]
-    first_rank: float = 5  # the cap on ranks, which bounds a level's work where singular values fall slowly
-    rank_ratio: float = 1.4
 
     # In a long line small errors add up. With L = max(K / short_line, 1), the basis cut is divided by L.
     short_line: int = 10
     rank_cut_power: float = 2  # the rank cut is divided by L to this power: L bonds are cut at each of L steps
     fineness_power: float = 0.3  # the first spacing is divided by L to this power, and later ones by less. [fitted]
-    rank_power: float = 0.4  # the cap on ranks grows by L to this power, [fitted]
-    most_rank_factor: float = 1.3  # but by no more than this; [fitted]
-    extra_rank_from: float = 5  # and from this L on [fitted]
-    extra_rank: float = 1.2  # it gains so much for each unit of L, or the first levels wander. [fitted]
+    extra_rank: float = 1.3  # times L - 1 to the next power is added to the cap, or the first levels wander. [tuned]
+    extra_rank_power: float = 0.75
 
 
 @dataclass(frozen=True)
@@ -139,6 +183,15 @@ class OverrunParameters:
 
 
 @dataclass(frozen=True)
+class DominanceParameters:
+    """Machines that a neighbour dominates. [by hand]"""
+
+    tie: float = 1e-14  # two sums of times that differ by no greater share are the same but for roundoff. [derived]
+    most_work: float = 1.5  # for the whole line, whose further levels would be dear and gain little,
+    share_of_budget: float = 0.4  # and at most this, so that the essential line gets the greater part
+
+
+@dataclass(frozen=True)
 class PilotParameters:
     """The mean-field approximation that weights the bases. [by hand]"""
 
@@ -168,8 +221,16 @@ class BasisParameters:
     least_atomic_scale: float = 0.02  # likewise on an atomic lattice, as a share of the ordinary ages' range
     longest_ordinary_step: float = 2  # cycles. A longer step leaves every machine done, so its length tells nothing
     least_age_weight: float = 1e-2  # of the level's tail: ages with less weight are left out of the SVD
-    gram_floor: float = 4e-8  # the least singular value that a Gram matrix resolves: a few √ε. [derived]
-    svd_floor: float = 1e-14  # likewise for the SVD itself. [derived]
+    first_shifts: float = 10  # nodes by which the functions are shifted, for the snapshots of the next place. [tuned]
+    shifts_ratio: float = 1.2  # from level to level. [tuned]
+    shift_tempering: float = 0.25  # the power of the nodes' weights by which the likely ones get more of these
+    whole_gram: float = 0.2  # where a basis has more of the points than this, a whole Gram matrix beats single rows
+    points_for_threads: int = 48  # on a smaller lattice the bases are mostly calls, which hold Python's lock
+    gram_floor: float = 1e-7  # of the greatest singular value: the least that a Gram matrix resolves. [derived]
+    gram_round: float = 1e-4  # likewise the least that is kept from it where a further round follows. [derived]
+    factor_floor: float = 5e-8  # of the snapshots' norm: a Cholesky pivot below this is roundoff. [derived]
+    factor_margin: float = 0.5  # of the cut: what the Cholesky factor may leave, before its SVD truncates further
+    entries_for_threads: int = 50_000_000  # of snapshots, that further threads may hold between them: 400 MB
 
     # Rescaling of long trains: see `bases.rescaling`. [fitted]
     rescale_from: int = 20  # machines, at which it sets in
@@ -178,6 +239,14 @@ class BasisParameters:
     rescale_root_norm: float = 0.36  # scaled to a norm of this times √‖σ‖,
     rescale_most_norm: float = 3.2  # but of at most this times ‖σ‖
     least_bulk: float = 0.12  # of the mean: a time whose middle two thirds are narrower is not rescaled
+
+
+@dataclass(frozen=True)
+class TermParameters:
+    """The choice of a step's terms. [by hand]"""
+
+    samples_a_term: int = 2  # random forms of the aged train. So many give its singular values to a factor of about 3
+    spare_terms: int = 12  # beyond the size of the largest basis: the first guess at their number
 
 
 @dataclass(frozen=True)
@@ -193,7 +262,9 @@ class RoundingParameters:
     noise_size: float = 0.5  # of a sketch's random entries, and again of those that lead to a further random row
     noise_on_mass: float = 0.3  # times that on function 0, where a row should mostly pass through unchanged
     noise_stride: int = 7919  # between the cores' starts in one random vector: a prime, so that they differ
-    cached_entries: int = 2**20  # that stay in the processor's cache; larger products are arranged to read once
+    products_a_thread: int = (
+        300_000  # entries of a sum times ranks, 0.15 ms of work: less does not repay waking a thread
+    )
 
 
 @dataclass(frozen=True)
@@ -244,8 +315,8 @@ class RefinementParameters:
     polishing_gain: float = 0.7  # while two of them cut its error by this factor. [both by hand]
 
     # A level is iterated only as far as its own error warrants. [by hand]
-    share_of_wanted: float = 0.03  # of the error wanted in the end, or, if that is more,
-    share_of_expected: float = 0.01  # of the error that the level is expected to have
+    share_of_wanted: float = 0.06  # of the error wanted in the end, or, if that is more,
+    share_of_expected: float = 0.02  # of the error that the level is expected to have
     first_expected: float = 3e-3  # that error at the first level
     expected_ratio: float = 0.1  # and its fall with each level
 
@@ -296,8 +367,10 @@ LATTICE = LatticeParameters()
 SPACING = SpacingParameters()
 ATOMS = AtomParameters()
 OVERRUNS = OverrunParameters()
+DOMINANCE = DominanceParameters()
 PILOT = PilotParameters()
 BASES = BasisParameters()
+TERMS = TermParameters()
 ROUNDING = RoundingParameters()
 ITERATION = FixedPointParameters()
 REFINEMENT = RefinementParameters()

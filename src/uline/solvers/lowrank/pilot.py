@@ -9,7 +9,8 @@ A few damped Gauss-Seidel laps solve this. The result only weights the reduced b
 gets wrong, finer levels still converge to the true answer.
 """
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -41,25 +42,30 @@ class Pilot:
         self._age_zero = 1.0 * (lattice.points == 0)
         self.laws = np.array([[arrival.without_wait] * 3 for arrival in arrivals])
         self._convolving = np.array([[lattice.convolving(arrival.without_wait)] * 3 for arrival in arrivals])
-        for step, arrival in enumerate(arrivals):
-            self._set(step, SLOWEST, self._age_at_visit(step, FASTEST) @ arrival.step)
-        for _ in range(PILOT.laps):
-            for step, arrival in enumerate(arrivals):
-                age = self._age_at_visit(step, TYPICAL)
-                law, wait = age @ arrival.step, age @ arrival.wait
-                if waits is not None and wait > waits[step] > 0:
-                    law = arrival.without_wait + (law - arrival.without_wait) * waits[step] / wait
-                self._set(step, TYPICAL, (1 - PILOT.damping) * self.laws[step, TYPICAL] + PILOT.damping * law)
+        for step, (arrival, age) in enumerate(zip(arrivals, self._ages_at_visits(FASTEST), strict=False)):
+            self._set(step, SLOWEST, age @ arrival.step)
+        visits = list(enumerate(arrivals)) * PILOT.laps
+        for (step, arrival), age in zip(visits, self._ages_at_visits(TYPICAL), strict=False):
+            law, wait = age @ arrival.step, age @ arrival.wait
+            if waits is not None and wait > waits[step] > 0:
+                law = arrival.without_wait + (law - arrival.without_wait) * waits[step] / wait
+            self._set(step, TYPICAL, (1 - PILOT.damping) * self.laws[step, TYPICAL] + PILOT.damping * law)
         if jitters:
             for step, scenario in np.ndindex(self.laws.shape[:2]):
                 self._set(step, scenario, np.convolve(self.laws[step, scenario], PILOT.jitter, "same"))
 
-    def ages(self, machine: int) -> Array:
-        """The laws of a machine's age after 1, 2, ..., K - 1 steps, as [steps - 1, scenario, point]."""
-        ages = [np.tile(self._age_zero, (3, 1, 1))]
-        for step in self._steps_since_start(machine):
-            ages.append(ages[-1] @ self._convolving[step])
-        return np.array(ages)[1:, :, 0]
+    def ages(self) -> Array:
+        """The laws of each machine's age at each place of the train, as [machine, place, scenario, point]."""
+        count = len(self.laws)
+        found = np.empty((count, count - 1, 3, self._lattice.size))
+        ages = np.zeros((3, count, self._lattice.size))
+        machines = np.arange(count)
+        for step in [*machines, *machines]:  # by the second lap every machine has been started
+            ages = ages @ self._convolving[step]
+            ages[:, step] = self._age_zero
+            others = machines[machines != step]
+            found[others, (others - step - 1) % count] = ages[:, others].transpose(1, 0, 2)
+        return found
 
     def step_weights(self) -> Array:
         """A positive law for each step's time: lean × fastest + typical, and a defensive share of the envelope.
@@ -76,15 +82,19 @@ class Pilot:
         self.laws[step, scenario] = law
         self._convolving[step, scenario] = self._lattice.convolving(law)
 
-    def _steps_since_start(self, machine: int) -> range:
-        """The other steps in the order in which a machine lives through them. A negative one is of the lap before."""
-        return range(machine + 1 - len(self.laws), machine)
+    def _ages_at_visits(self, scenario: int) -> Iterator[Array]:
+        """The law of each machine's age as the worker sets out for it, lap after lap, with the steps' laws as they are.
 
-    def _age_at_visit(self, machine: int, scenario: int) -> Array:
-        age = self._age_zero
-        for step in self._steps_since_start(machine):
-            age = age @ self._convolving[step, scenario]
-        return age / age.sum()
+        The caller may change a step's law before it asks for the next age. The first lap only starts the machines.
+        """
+        count = len(self.laws)
+        ages = np.zeros((count, self._lattice.size))
+        for visit in itertools.count():
+            step = visit % count
+            if visit >= count:
+                yield ages[step] / ages[step].sum()
+            ages = ages @ self._convolving[step, scenario]
+            ages[step] = self._age_zero
 
 
 def envelope(laws: Array) -> Array:
@@ -95,9 +105,12 @@ def envelope(laws: Array) -> Array:
     return np.minimum(up_to, 1) * np.minimum(from_on, 1)
 
 
-def age_weights(ages: Array) -> Array:
-    """For the result of `Pilot.ages`: positive laws that follow the typical age, and leave out none that can occur."""
-    return _mixed(np.abs(ages[:, TYPICAL]) ** PILOT.tempering, envelope(ages) ** PILOT.tempering, PILOT.defensive_share)
+def age_weights(ages: Array, least: float) -> Array:
+    """For one machine's `ages`: laws that follow the typical one, and leave out only weights below the `least`."""
+    likely, wide = np.abs(ages[:, TYPICAL]) ** PILOT.tempering, envelope(ages) ** PILOT.tempering
+    weights = _mixed(likely, wide, PILOT.defensive_share)
+    weights[weights <= least] = 0
+    return weights / weights.sum(-1, keepdims=True)
 
 
 def _mixed(likely: Array, wide: Array, defensive_share: float) -> Array:

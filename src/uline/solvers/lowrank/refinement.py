@@ -85,15 +85,16 @@ def refinements(
     coarse: SolvedLevel[Detail] | None = None
     changes: list[float] = []
     work = level_work = 0.0
+    growth = spacing.growth  # of the work from one level to the next
     share = 1 / SLOPES.work_factor if for_slopes and tour.is_atomic else 1  # slopes' own work is not counted here
     budget, is_answered = share * request.budget, False
 
     def next_is_affordable() -> bool:
-        return work + spacing.growth * level_work <= budget
+        return work + growth * level_work <= budget
 
     shortfall = "the finest level was reached"
     for number in range(LEVELS.count):
-        level = Level.at(number, len(tour))
+        level = Level.at(number, len(tour), spacing.schedule)
         if number and not next_is_affordable():
             shortfall = "the budget of work was spent"
             break
@@ -110,7 +111,8 @@ def refinements(
             REFINEMENT.share_of_expected * _expected_error(tour, number, changes),
         )
         fine = _solved(solve, model, coarse, Target(iteration_error, final_error, budget - work - model.work))
-        level_work = model.work + (fine.work if fine else level_work)
+        work_before, level_work = level_work, model.work + (fine.work if fine else level_work)
+        growth = max(level_work / work_before, cost.LEAST_GROWTH) if work_before else growth
         work += level_work
         if fine is None:  # the next level starts afresh
             coarse, changes = None, []
@@ -226,6 +228,6 @@ def _memory(machines: int, points: int, level: Level, coarse: SolvedLevel[Detail
     before = None
     if coarse:
         steps = coarse.model.steps
-        functions = math.sqrt(np.mean([len(matrices[0]) ** 2 for step in steps for matrices in step.ageing]))
-        before = max(len(step.nodes) for step in steps), functions, coarse.rank
+        functions = math.sqrt(np.mean([np.mean(step.ageing.sizes**2) for step in steps]))
+        before = max(len(step.terms) for step in steps), functions, coarse.rank
     return cost.memory_of_level(machines, points, level.most_rank + ROUNDING.oversampling, before)

@@ -9,12 +9,15 @@ stand still, which makes a lap a smooth map with a true fixed point.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from uline.numerics.arrays import Array
 from uline.solvers.lowrank import cost
+from uline.solvers.lowrank.lattice import Indices
 from uline.solvers.lowrank.levels import Level
 from uline.solvers.lowrank.parameters import ROUNDING
-from uline.solvers.lowrank.train import Train, rounded, sketch_of, truncated, widened
+from uline.solvers.lowrank.range_finder import rounded
+from uline.solvers.lowrank.sketches import sketch_of, truncated, widened
+from uline.solvers.lowrank.train import EMPTY, Train, TrainSum
 
 
 class Rounding:
@@ -46,50 +49,53 @@ class Rounding:
     @property
     def rank(self) -> int:
         """The greatest rank of any step's result."""
-        return max((len(core) for sketch in self.sketches.values() for core in sketch), default=1)
+        return max((int(sketch.ranks.max(initial=1)) for sketch in self.sketches.values()), default=1)
 
-    def after_step(self, step: int, weights: Array, stacks: list[Array]) -> Train:
-        """The sum that this step has made, as one train. `weights` and `stacks` are as in `train.rounded`."""
+    def after_step(self, step: int, terms: TrainSum) -> Train:
+        """The sum that this step has made, as one train."""
         sketch = self.sketches.get(step)
         if sketch is not None and not self.adapting:
-            return self.with_sketch(weights, stacks, sketch)
+            return self.with_sketch(terms, sketch)
         if sketch is None:
-            entering = max(len(stack) for stack in stacks)
-            ranks = [self._sketched(int(entering * ROUNDING.first_growth) + ROUNDING.oversampling)] * (len(stacks) - 1)
+            entering = np.full(len(terms.cores) - 1, terms.shapes[:, 0].max())
+            ranks = self._sketched(entering * ROUNDING.first_growth + ROUNDING.oversampling)
         else:
-            ranks = [self._sketched(int(len(core) * ROUNDING.growth)) for core in sketch[1:]]
-        widest = self._sketched(self.level.most_rank)
+            ranks = self._sketched(sketch.ranks * ROUNDING.growth)
+        widest = self.level.most_rank + ROUNDING.oversampling
         while True:
-            train = self._adapted(step, weights, stacks, ranks)
-            too_narrow = any(rank <= len(core) and rank < widest for core, rank in zip(train[1:], ranks, strict=True))
-            if not (self.thorough and too_narrow):
+            train = self._adapted(step, terms, ranks)
+            if not (self.thorough and np.any((ranks <= train.ranks) & (ranks < widest))):
                 return train
-            ranks = [self._sketched(int(len(core) * ROUNDING.thorough_growth)) for core in train[1:]]
+            ranks = self._sketched(train.ranks * ROUNDING.thorough_growth)
 
-    def with_sketch(self, weights: Array, stacks: list[Array], sketch: Train, law: Train | None = None) -> Train:
-        """`train.rounded`, with its work counted."""
-        self.work += cost.work_of_rounding(stacks, sketch) * (4 if law else 1)  # which about doubles the ranks
-        return rounded(weights, stacks, sketch, law)
+    def with_sketch(self, terms: TrainSum, sketch: Train, law: Train = EMPTY) -> Train:
+        """`range_finder.rounded`, with its work counted."""
+        train = rounded(terms, sketch, law)
+        self.work += cost.work_of_rounding(terms, train)
+        return train
 
-    def widened(self, sketch: Train | None, sizes: list[int], ranks: list[int]) -> Train:
-        """`train.widened`, with noise that is the same in every run."""
-        needed = 2 * max(ranks, default=1) ** 2 * max(sizes)  # twice the largest core, so that starts can differ
+    def widened(self, sketch: Train | None, sizes: Indices, ranks: Indices) -> Train:
+        """`sketches.widened`, with noise that is the same in every run."""
+        needed = 2 * ranks.max(initial=1) ** 2 * sizes.max()  # twice the largest core, so that starts can differ
         if len(self._noise) < needed:
             self._noise = np.random.default_rng(0).standard_normal(2 * needed)
         return widened(sketch, sizes, ranks, self._noise)
 
-    def _sketched(self, rank: int) -> int:
-        """The rank of a sketch that is to find so many, as far as the level allows."""
-        return min(rank, self.level.most_rank) + ROUNDING.oversampling
+    def _sketched(self, ranks: ArrayLike) -> Indices:
+        """The ranks of a sketch that is to find so many, as far as the level allows."""
+        return np.minimum(ranks, self.level.most_rank).astype(np.intp) + ROUNDING.oversampling
 
-    def _adapted(self, step: int, weights: Array, stacks: list[Array], ranks: list[int]) -> Train:
+    def _adapted(self, step: int, terms: TrainSum, ranks: Indices) -> Train:
         """Round with the step's sketch widened to these ranks, truncate, and keep the result as the next sketch."""
         sketch, level = self.sketches.get(step), self.level
-        wide = self.with_sketch(weights, stacks, self.widened(sketch, [stack.shape[2] for stack in stacks], ranks))
-        if sketch is None and len(stacks) > ROUNDING.two_passes_from:
-            first_pass, _ = truncated(wide, ROUNDING.first_pass_cut * level.rank_cut, self._sketched(level.most_rank))
-            wide = self.with_sketch(weights, stacks, sketch_of(first_pass))
-        self.work += cost.work_of_truncating(wide)
-        train, self._dropped[step] = truncated(wide, level.rank_cut, level.most_rank)
+        wide = self.with_sketch(terms, self.widened(sketch, terms.shapes[:, 1], ranks))
+        if sketch is None and len(wide) > ROUNDING.two_passes_from:
+            first_cut, first_rank = ROUNDING.first_pass_cut * level.rank_cut, level.most_rank + ROUNDING.oversampling
+            wide = self.with_sketch(terms, sketch_of(self._truncated(wide, first_cut, first_rank)[0]))
+        train, self._dropped[step] = self._truncated(wide, level.rank_cut, level.most_rank)
         self.sketches[step] = sketch_of(train)
         return train
+
+    def _truncated(self, train: Train, cut: float, most_rank: int) -> tuple[Train, float]:
+        self.work += cost.work_of_truncating(train)
+        return truncated(train, cut, most_rank)

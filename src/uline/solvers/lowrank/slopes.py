@@ -27,13 +27,14 @@ from uline.solvers.base import Request, Solution
 from uline.solvers.lowrank import steady, ties
 from uline.solvers.lowrank.arrivals import ArrivalBuilder
 from uline.solvers.lowrank.fixed_point import FixedPoint, LapHistory
-from uline.solvers.lowrank.laps import JUST_STARTED, advance, aged, head_of, lap
-from uline.solvers.lowrank.model import ReducedModel, lumped
+from uline.solvers.lowrank.laps import JUST_STARTED, advance, head_of, lap
+from uline.solvers.lowrank.model import ReducedModel
 from uline.solvers.lowrank.offsets import ShiftedTime, ShiftedTour, Visit
 from uline.solvers.lowrank.parameters import ATOMS, FIGURES, REFINEMENT, SLOPES
+from uline.solvers.lowrank.range_finder import contractions
 from uline.solvers.lowrank.refinement import Refinement, SolvedLevel, polished, stagnant, unless_unstable
 from uline.solvers.lowrank.rounding import Rounding
-from uline.solvers.lowrank.train import Train, contractions
+from uline.solvers.lowrank.train import EMPTY, Train, TrainSum
 
 # The perturbations of a visit: each of its times stretched, in the order of `Visit`; and its processing delayed.
 WALK, PROCESSING, OPERATION, DELAY = range(4)
@@ -106,12 +107,9 @@ def _gradient(level: SolvedLevel[FixedPoint], target: float) -> Gradient:
         train, state = advance(model, index, trains[-1], rounding)
         trains.append(train)
         states.append(state)
-    sketches = []
-    for train in trains[:-1]:
-        ranks = [len(core) + SLOPES.spare_ranks for core in train[1:]]
-        sketches.append(rounding.widened(train, [core.shape[1] for core in train], ranks))
+    sketches = [rounding.widened(train, train.sizes, train.ranks + SLOPES.spare_ranks) for train in trains[:-1]]
     # With atoms, h has a high rank, and the pilot's ages are far from the true ones. Sketches alone then lose too much.
-    exact_under = trains if model.tour.has_points_on_atoms else [None] * count
+    exact_under = trains if model.tour.has_points_on_atoms else [EMPTY] * count
     builder = model.builder if model.tour.is_atomic else ArrivalBuilder(model.lattice, aligned=False)
     signs = (1, -1) if model.tour.is_atomic else (1,)
     derivatives = [np.array([_step_derivatives(model, builder, at, sign) for sign in signs]) for at in range(count)]
@@ -126,9 +124,8 @@ def _gradient(level: SolvedLevel[FixedPoint], target: float) -> Gradient:
         start, effects = adjoint, np.empty((len(signs), count, DELAY + 1))
         for index in reversed(range(count)):
             effects[:, index] = _effects(model, index, trains[index], adjoint, derivatives[index])
-            stacks = _step_back(model, index, adjoint, states[index])
-            ones = np.ones((stacks[0].shape[1], 1))
-            adjoint = rounding.with_sketch(ones, stacks, sketches[index], exact_under[index])
+            terms = _step_back(model, index, adjoint, states[index])
+            adjoint = _without_started(rounding, terms, sketches[index], exact_under[index])
         before, slopes = slopes, _slopes(model, effects)
         changes.append(float(np.abs(slopes - before).max()))
         error = max(changes[-2:]) * stationary.gain
@@ -140,20 +137,24 @@ def _gradient(level: SolvedLevel[FixedPoint], target: float) -> Gradient:
     return Gradient(slopes.mean(0), error + float(np.ptp(slopes, axis=0).max()) / 2)
 
 
-def _step_back(model: ReducedModel, index: int, adjoint: Train, state: Array) -> list[Array]:
-    """1 + ε h before a step, as the stacks of a sum: the transposed step, and one more term for ε (w - E W)."""
+def _step_back(model: ReducedModel, index: int, adjoint: Train, state: Array) -> TrainSum:
+    """1 + ε h before a step, by the transposed step. The machine just started is still there, with one function."""
     step = model.steps[index]
-    *others, started = aged([matrices.mT for matrices in step.ageing], adjoint)
-    stacks = [step.time_law.T[None, :, :, None], *others]
-    stacks[-1] = stacks[-1] @ started[:, :, 0, 0].T[:, :, None]  # the machine just started has no core before the step
+    head = step.time_law.T.copy()  # [term, function]
 
-    stacks = [np.concatenate([stack, np.zeros_like(stack[:, :1])], axis=1) for stack in stacks]
+    # Any term is 1 but for O(ε), and so can carry ε (w - E W).
     epsilon = SLOPES.epsilon / model.scale
-    stacks[0][0, -1, :, 0] = step.wait * epsilon
-    stacks[0][0, -1, 0, 0] -= state @ step.wait * epsilon
-    for stack in stacks[1:]:  # the wait does not depend on the other machines
-        stack[0, -1, 0, 0] = 1
-    return stacks
+    head[-1] += epsilon * step.wait
+    head[-1, 0] -= epsilon * (state @ step.wait)
+    matrices = Train.of([head[:, None], *(matrices.mT for matrices in step.ageing)])
+    return TrainSum(np.ones((len(head), 1)), Train.of([JUST_STARTED, *adjoint]), matrices)
+
+
+def _without_started(rounding: Rounding, terms: TrainSum, sketch: Train, law: Train) -> Train:
+    """The result of `_step_back` as one train, with its last core merged into the one before."""
+    law = law.followed_by(JUST_STARTED) if law else law
+    *others, youngest, started = rounding.with_sketch(terms, sketch.followed_by(JUST_STARTED), law)
+    return Train.of([*others, youngest @ started[:, 0]])
 
 
 def _step_derivatives(model: ReducedModel, builder: ArrivalBuilder, index: int, sign: int) -> Array:
@@ -166,7 +167,7 @@ def _step_derivatives(model: ReducedModel, builder: ArrivalBuilder, index: int, 
 
     def tables(changed: Visit) -> Array:
         arrival = builder.arrival(changed, bool(tour.most_waits[index]))
-        return step.basis.dual @ np.c_[lumped(arrival.step, step.nodes), arrival.wait]
+        return step.basis.dual @ np.c_[step.on_terms(arrival.step), arrival.wait]
 
     def derivative(name: str, lengthened: Callable[[float], ShiftedTime], sign: int = sign) -> Array:
         """By the one-sided difference of second order, (4 f(δ) - f(2δ) - 3 f(0)) / 2δ."""
@@ -199,8 +200,9 @@ def _step_derivatives(model: ReducedModel, builder: ArrivalBuilder, index: int, 
 def _effects(model: ReducedModel, index: int, train: Train, adjoint: Train, derivatives: Array) -> Array:
     """What each perturbation of a visit does to a lap's waiting, given the train before it and the adjoint after."""
     head, state = head_of(train)
-    stacks = aged(model.steps[index].ageing, [*train[1:], JUST_STARTED])
-    by_node = head @ contractions(stacks, adjoint)[0][:, :, 0].T  # [function i, node q]: E φ_i (1 + ε h) after t_q
+    step = model.steps[index]
+    terms = TrainSum(step.time_law.T @ head, train[1:].followed_by(JUST_STARTED), step.ageing)
+    by_node = head @ contractions(terms, adjoint).T  # [function i, term q]: E φ_i (1 + ε h) after t_q
     bias = (by_node - by_node[:, :1]) * (model.scale / SLOPES.epsilon)  # a law's derivative has no mass, so 1 drops out
     return np.tensordot(derivatives, np.c_[bias, state])
 

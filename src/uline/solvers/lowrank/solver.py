@@ -1,6 +1,6 @@
 """The solver for one worker and any laws."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
@@ -56,14 +56,11 @@ class LowRankSolver(Solver):
 
     @on_any_route
     def solve(self, line: Line, request: Request) -> Solution:
-        from uline.solvers.lowrank import decoupled, steady
+        from uline.solvers.lowrank import dominance
 
         if line.is_constant:
             return self.if_constant.solve(line, request)
-        if (tour := _coupled_tour(line)) is None:
-            return decoupled.solution(_stations(line), request)
-        with one_blas_thread():
-            return steady.long_run(tour, request)
+        return dominance.solution(_stations(line), request, _long_run)
 
     @on_any_route
     def transient(self, line: Line, cycles: int, request: Request) -> Laps:
@@ -71,7 +68,7 @@ class LowRankSolver(Solver):
 
         if line.is_constant:
             return self.if_constant.transient(line, cycles, request)
-        if cycles == 1 or (tour := _coupled_tour(line)) is None:
+        if cycles == 1 or (tour := _coupled_tour(_stations(line))) is None:
             return decoupled.first_laps(_stations(line), cycles, request)
         with one_blas_thread():
             return startup.first_laps(tour, cycles, request)
@@ -82,7 +79,7 @@ class LowRankSolver(Solver):
 
         if line.is_constant:
             return self.if_constant.sensitivity(line, request)
-        if (tour := _coupled_tour(line)) is None:
+        if (tour := _coupled_tour(_stations(line))) is None:
             solution, gradient = decoupled.solution(_stations(line), request), decoupled.gradient(_stations(line))
         else:
             with one_blas_thread():
@@ -97,11 +94,20 @@ def _stations(line: Line) -> tuple[Station, ...]:
     return line.single_tour
 
 
-def _coupled_tour(line: Line) -> "ShiftedTour | None":
+def _long_run(stations: Sequence[Station], request: Request) -> Solution:
+    from uline.solvers.lowrank import decoupled, steady
+
+    if (tour := _coupled_tour(stations)) is None:
+        return decoupled.solution(stations, request)
+    with one_blas_thread():
+        return steady.long_run(tour, request)
+
+
+def _coupled_tour(stations: Sequence[Station]) -> "ShiftedTour | None":
     """The tour, unless it needs no train: where it has one machine, or none that is ever waited for."""
     from uline.solvers.lowrank.overruns import tour_of
 
-    if len(line) == 1:
+    if len(stations) == 1:
         return None
-    tour = tour_of(_stations(line))
+    tour = tour_of(stations)
     return tour if tour.awaited else None

@@ -24,7 +24,7 @@ from uline.solvers.lowrank import cost
 from uline.solvers.lowrank.lattice import Lattice
 from uline.solvers.lowrank.levels import Level
 from uline.solvers.lowrank.offsets import ShiftedTime, ShiftedTour
-from uline.solvers.lowrank.parameters import LATTICE, LEVELS, OFFSETS, REFINEMENT, SPACING
+from uline.solvers.lowrank.parameters import KINKED, LATTICE, LEVELS, OFFSETS, ON_ATOMS, REFINEMENT, SMOOTH, SPACING
 
 
 class Bend(NamedTuple):
@@ -50,11 +50,13 @@ class Spacing:
     ----------
     rate
         The factor by which the error can be trusted to fall from one level to the next.
+    schedule
+        Of the levels' thresholds.
     growth
-        The least factor by which the work grows.
+        The factor by which the work is expected to grow.
     """
 
-    growth = cost.LEAST_GROWTH
+    growth = cost.USUAL_GROWTH
 
     def __init__(self, tour: ShiftedTour) -> None:
         self.tour = tour
@@ -87,6 +89,8 @@ class Spacing:
             self.rate = REFINEMENT.smoothed_rate if smoothing and not tour.is_aligned else REFINEMENT.unsmoothed_rate
         else:
             self.rate = REFINEMENT.smooth_rate
+        is_smooth = self.rate == REFINEMENT.smooth_rate
+        self.schedule = ON_ATOMS if tour.is_aligned else SMOOTH if is_smooth else KINKED
 
     def mesh(self, level: Level, most: int) -> Mesh | None:
         """None if the level needs over `most` points."""
@@ -133,7 +137,7 @@ class Spacing:
         unit = self.tour.unit
         if unit is None:
             return self._wanted(level, 0.0)
-        divisions = math.ceil(unit / self._wanted(Level.at(0), 0.0))
+        divisions = math.ceil(unit / self._wanted(Level.at(0, 1, self.schedule), 0.0))
         for _ in range(level.number):
             divisions = max(divisions + 1, round(divisions / LEVELS.fineness_ratio))
         return unit / divisions

@@ -15,14 +15,16 @@ import numpy as np
 
 from uline.numerics.arrays import Array
 from uline.numerics.digits import root_error
+from uline.solvers.lowrank.arrivals import Arrival
 from uline.solvers.lowrank.fixed_point import FixedPoint
-from uline.solvers.lowrank.laps import JUST_STARTED, aged, head_of
+from uline.solvers.lowrank.laps import JUST_STARTED, head_of
 from uline.solvers.lowrank.model import ReducedModel
 from uline.solvers.lowrank.offsets import ShiftedTime
 from uline.solvers.lowrank.parameters import FIGURES, REFINEMENT
 from uline.solvers.lowrank.refinement import Refinement, stagnant
 from uline.solvers.lowrank.rounding import Rounding
-from uline.solvers.lowrank.train import Train, summed_out
+from uline.solvers.lowrank.steps import ReducedStep, lumped
+from uline.solvers.lowrank.train import Train, TrainSum, masses
 
 _JAM_LENGTHS = 2.0 ** np.arange(40)  # in cycles: the times from which on a tail is looked at
 
@@ -65,20 +67,29 @@ def gap_variance(model: ReducedModel, train: Train) -> tuple[float, float]:
 
         clock = count - index  # its place in the train, once it has one
         if index:
-            reading_clock = [*train[1:clock], train[clock][:, 1:], *train[clock + 1 :]]
-            variance += 2 * unit * float(centred_wait @ head @ summed_out(reading_clock)[0])
+            reading_clock = Train.of([*train[1:clock], train[clock][:, 1:], *train[clock + 1 :]])
+            variance += 2 * unit * float(centred_wait @ head @ masses(reading_clock))
         if index == count - 1:
             break
 
-        # The last node stands for all longer steps. The time that this loses goes to the clock by one more term.
-        deviations = model.lattice.points[step.nodes] - (visit.walk.mean + visit.operation.mean + wait)
-        lost_time = centred_wait - step.time_law @ deviations
-        weights = np.c_[step.time_law, lost_time / unit].T @ head
-        ageing = [np.concatenate([matrices, matrices[-1:]]) for matrices in step.ageing]
-        ageing.insert(clock - 1, _clock_ageing(deviations / unit, running=index > 0))
+        # A term moves the clock by its own time. More terms, which add time and no mass, make up what that loses.
+        deviations = model.lattice.points - (visit.walk.mean + visit.operation.mean + wait)
+        lost_time = _lost_time(step, model.arrivals[index], deviations)
+        # The last node stands for all longer steps, and so has lost the rest of the mean.
+        lost_time[:, -1] += centred_wait - step.time_law @ deviations[step.terms] - lost_time.sum(1)
+        losing = np.flatnonzero(lost_time.any(0))
+        weights = np.c_[step.time_law, lost_time[:, losing] / unit].T @ head
+        ageing = [np.concatenate([matrices, matrices[losing]]) for matrices in step.ageing]
+        ageing.insert(clock - 1, _clock_ageing(deviations[step.terms] / unit, len(losing), running=index > 0))
         starting = [JUST_STARTED] if index else [JUST_STARTED, JUST_STARTED]  # a machine, and at first the clock too
-        train = rounding.after_step(index, weights, aged(ageing, [*train[1:], *starting]))
+        train = rounding.after_step(index, TrainSum(weights, Train.of([*train[1:], *starting]), Train.of(ageing)))
     return float(variance), rounding.dropped
+
+
+def _lost_time(step: ReducedStep, arrival: Arrival, times: Array) -> Array:
+    """[function, term]: Σ_q P(T = t_q) (t_q - t_s), over the nodes q by their share in the term s."""
+    beyond_terms = times[step.nodes, None] - times[step.terms]
+    return step.basis.dual @ lumped(arrival.step, step.nodes) @ (step.interpolation * beyond_terms)
 
 
 def _through_jams(processing: ShiftedTime, cycle_time: float, error: float) -> float:
@@ -96,9 +107,9 @@ def _clock_unit(model: ReducedModel) -> float:
     return FIGURES.clock_scale * model.scale * math.sqrt(len(model.steps))
 
 
-def _clock_ageing(deviations: Array, running: bool) -> Array:
-    """[term, function after, function before]. A node adds its deviation; the last term adds time and no mass."""
-    matrices = np.zeros((len(deviations) + 1, 2, 2))
-    matrices[:-1] = np.eye(2)
-    matrices[:, 1, 0] = np.r_[deviations, 1.0]
-    return matrices if running else matrices[:, :, :1]
+def _clock_ageing(deviations: Array, without_mass: int, running: bool) -> Array:
+    """[term, function before, function after]. A step's own terms add their deviations, and the further ones a unit."""
+    matrices = np.zeros((len(deviations) + without_mass, 2, 2))
+    matrices[: len(deviations)] = np.eye(2)
+    matrices[:, 0, 1] = np.r_[deviations, np.ones(without_mass)]
+    return matrices if running else matrices[:, :1]

@@ -10,13 +10,13 @@ from uline.numerics.arrays import Array
 from uline.runtime import progress
 from uline.solvers.base import Laps, Request
 from uline.solvers.lowrank.fixed_point import time_per_residual
-from uline.solvers.lowrank.laps import JUST_STARTED, aged, head_of, lap, mean_waits
-from uline.solvers.lowrank.model import ReducedModel, lumped
+from uline.solvers.lowrank.laps import JUST_STARTED, head_of, lap, mean_waits
+from uline.solvers.lowrank.model import ReducedModel
 from uline.solvers.lowrank.offsets import ShiftedTour
 from uline.solvers.lowrank.parameters import ITERATION
 from uline.solvers.lowrank.refinement import Refinement, SolvedLevel, Target, refinements
 from uline.solvers.lowrank.rounding import Rounding
-from uline.solvers.lowrank.train import Train
+from uline.solvers.lowrank.train import EMPTY, Train, TrainSum
 
 _TINY = 1e-300  # keeps 0 / 0 out of a ratio of changes
 
@@ -64,12 +64,12 @@ def _follow(model: ReducedModel, cycles: int, target: Target) -> SolvedLevel[Non
 
 def _first_lap(model: ReducedModel, rounding: Rounding) -> Train:
     """The train after the lap in which nobody waits. It has no head, and grows by a machine at each step."""
-    train: Train = []
+    train = EMPTY
     for index in range(1, len(model.steps)):
         step = model.steps[index]
-        weights = lumped(model.arrivals[index].without_wait, step.nodes)[:, None]
-        stacks = aged(step.ageing[-index:], [*train, JUST_STARTED])
-        train = rounding.after_step(-index, weights, stacks)  # negative, to keep these sketches from the last lap's
+        weights = step.on_terms(model.arrivals[index].without_wait)[:, None]
+        terms = TrainSum(weights, train.followed_by(JUST_STARTED), step.ageing[-index:])
+        train = rounding.after_step(-index, terms)  # negative, to keep these sketches from the last lap's
     return train
 
 
@@ -79,7 +79,7 @@ def _last_lap(model: ReducedModel, train: Train, rounding: Rounding) -> Array:
     for index, step in enumerate(model.steps):
         head, state = head_of(train)
         states.append(state)
-        to_visit = train[1:] if index else [*train[1:], JUST_STARTED]
+        to_visit = train[1:] if index else train[1:].followed_by(JUST_STARTED)
         if to_visit:
-            train = rounding.after_step(index, step.time_law.T @ head, aged(step.ageing[: len(to_visit)], to_visit))
+            train = rounding.after_step(index, TrainSum(step.time_law.T @ head, to_visit, step.ageing[: len(to_visit)]))
     return mean_waits(model, states)

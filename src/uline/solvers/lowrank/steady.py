@@ -18,7 +18,7 @@ from uline.solvers.lowrank.parameters import REFINEMENT
 from uline.solvers.lowrank.refinement import Refinement, SolvedLevel, Target, polished, refinements, unless_unstable
 from uline.solvers.lowrank.rounding import Rounding
 from uline.solvers.lowrank.spread import gap_sd
-from uline.solvers.lowrank.waits import wait_distributions
+from uline.solvers.lowrank.waits import sharing, wait_distributions
 
 StationaryLevel = SolvedLevel[FixedPoint]
 
@@ -56,18 +56,19 @@ def _solve_level(model: ReducedModel, coarse: StationaryLevel | None, target: Ta
 def solution(tour: ShiftedTour, request: Request, levels: Refinement[FixedPoint]) -> Solution:
     """The answer that these levels give. Where the elementary bounds are nearer than its error, they set the error."""
     fine = levels.fine
-    waits = np.clip(fine.detail.waits, 0, tour.most_waits)
+    total = float(np.clip(fine.detail.waits.sum(), 0, tour.most_waits.sum()))
+    waits = sharing(total, np.clip(fine.detail.waits, 0, tour.most_waits), tour.most_waits)
     cycle_time = tour.busy_time + math.fsum(waits)
-    clipped = abs(cycle_time - fine.times[0])
     to_bounds = max(cycle_time - tour.at_means, tour.busy_time + tour.most_waits.sum() - cycle_time)
-    error = min(levels.error + clipped, to_bounds + REFINEMENT.bounds_roundoff * cycle_time)
+    error = min(levels.error, to_bounds + REFINEMENT.bounds_roundoff * cycle_time)
 
     wait_errors = np.maximum(waits, tour.most_waits - waits)
     coarse = levels.coarse if math.isfinite(levels.error) else None
     if coarse:
         changes = np.abs(fine.detail.waits - coarse.detail.waits)
         changes = changes + changes.mean()  # one machine's may be small by chance
-        wait_errors = np.minimum(wait_errors, levels.error_per_change * changes + fine.detail.wait_error + error)
+        unsettled = fine.detail.wait_error + error + np.abs(waits - fine.detail.waits)
+        wait_errors = np.minimum(wait_errors, levels.error_per_change * changes + unsettled)
     in_doubt = ties.shares_in_doubt(tour, cycle_time, error)
     all_waiting = cycle_time - tour.busy_time + error
     wait_errors = np.maximum(wait_errors, np.minimum(in_doubt * all_waiting, tour.most_waits))

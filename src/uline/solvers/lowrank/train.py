@@ -1,39 +1,156 @@
-"""Tensor trains, sums of them, and the rounding of such a sum back to low rank.
+"""Tensor trains, and sums of them.
 
-A train is a list of *cores* G_k[left rank, function, right rank], which stands for the tensor
+A train is a sequence of *cores* G_k[left rank, function, right rank], which stands for the tensor
 
     X[i_1, ..., i_d] = G_1[:, i_1, :] @ ... @ G_d[:, i_d, :].
 
 A *bond* lies between two cores. Function 0 of every core is the constant 1, so taking it sums that machine out.
-In a sum of trains, the terms' cores are *stacked*: there is one array [left rank, term, function, right rank] for
-each machine.
-
-Rounding is "randomize-then-orthogonalize" (see Al Daas et al., Adaptive Randomized Tensor Train Rounding using
-Khatri-Rao Products, arXiv:2511.03598), here with a train as the sketch, and with one change. At a bond, the tensor
-is a matrix
-
-    X = p qᵀ + C,        with p and q the marginal laws of the two sides, and C their covariance.
-
-Only C is approximated. So rounding loses no mass, and leaves the law of every single machine as it is.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate
+from typing import NamedTuple, overload
 
 import numpy as np
-from scipy.linalg import lapack
 
 from uline.numerics.arrays import Array
-from uline.solvers.lowrank.parameters import ROUNDING
+from uline.runtime.jit import kernel
+from uline.solvers.lowrank.lattice import Indices
 
-Train = list[Array]
+
+class Packed(NamedTuple):
+    """Arrays of three axes in one buffer, as kernels take them."""
+
+    entries: Array
+    starts: Indices  # [array]
+    shapes: Indices  # [array, axis]
+
+
+@kernel
+def empty_packed(shapes: Indices) -> Packed:
+    """Room for arrays of these shapes."""
+    starts, end = np.empty(len(shapes), np.intp), 0
+    for index in range(len(shapes)):
+        starts[index] = end
+        end += shapes[index, 0] * shapes[index, 1] * shapes[index, 2]
+    return Packed(np.empty(end), starts, shapes)
+
+
+class Train(Sequence[Array]):
+    """Cores, or any other arrays of three axes, that lie in one buffer. An item or a slice is a view."""
+
+    def __init__(self, packed: Packed) -> None:
+        self.packed = packed
+
+    @classmethod
+    def of(cls, cores: Iterable[Array]) -> "Train":
+        """A copy of these cores."""
+        cores = list(cores)
+        starts = [0, *accumulate(core.size for core in cores)][:-1]
+        shapes = np.array([core.shape for core in cores], np.intp).reshape(-1, 3)
+        return cls(Packed(np.concatenate([[], *cores], axis=None), np.array(starts, np.intp), shapes))
+
+    @property
+    def sizes(self) -> Indices:
+        """The number of functions of each core."""
+        return self.packed.shapes[:, 1]
+
+    @property
+    def ranks(self) -> Indices:
+        """Those of the bonds between the cores."""
+        return self.packed.shapes[1:, 0]
+
+    def followed_by(self, core: Array) -> "Train":
+        """This train with one more core."""
+        entries, starts, shapes = self.packed
+        starts, shapes = np.concatenate([starts, [len(entries)]]), np.concatenate([shapes, [core.shape]])
+        return Train(Packed(np.concatenate([entries, core.ravel()]), starts, shapes))
+
+    def astype(self, dtype: type) -> "Train":
+        """The same in another precision."""
+        return Train(self.packed._replace(entries=self.packed.entries.astype(dtype, copy=False)))
+
+    def __len__(self) -> int:
+        return len(self.packed.starts)
+
+    def __iter__(self) -> Iterator[Array]:
+        entries, starts, shapes = self.packed
+        for start, (left, size, right) in zip(starts.tolist(), shapes.tolist(), strict=True):
+            yield entries[start : start + left * size * right].reshape(left, size, right)
+
+    @overload
+    def __getitem__(self, index: int) -> Array: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Train": ...
+    def __getitem__(self, index: int | slice) -> "Array | Train":
+        entries, starts, shapes = self.packed
+        if isinstance(index, slice):
+            return Train(Packed(entries, starts[index], shapes[index]))
+        left, size, right = shapes[index].tolist()
+        return entries[starts[index] :][: left * size * right].reshape(left, size, right)
+
+
+EMPTY = Train.of([])
+
+
+class TrainSum(NamedTuple):
+    """Σ_q weights[q] @ S_0[q] @ S_1[q] @ ...: one train for each *term* q. Its cores come in one of two ways.
+
+    With `matrices` A, all terms are made from the same cores G:  S_p[q][:, j, :] = Σ_i A_p[q, i, j] G_p[:, i, :].
+    Without, each term has its own, and ``cores[p]`` holds them one below the other.
+    """
+
+    weights: Array  # [term, left rank of the first core]
+    cores: Train
+    matrices: Train = EMPTY
+
+    @classmethod
+    def of(cls, weights: Array, trains: Sequence[Train]) -> "TrainSum":
+        """Σ_q weights[q] trains[q]. The trains are padded with zeros to the same ranks."""
+        shapes = np.max([train.packed.shapes for train in trains], axis=0)
+        cores = Train(empty_packed(shapes * [len(trains), 1, 1]))
+        cores.packed.entries[:] = 0
+        stacks = [stack.reshape(len(trains), *shape) for stack, shape in zip(cores, shapes.tolist(), strict=True)]
+        for term, train in enumerate(trains):
+            for stack, core in zip(stacks, train, strict=True):
+                stack[term, : len(core), :, : core.shape[2]] = core
+        return cls(weights[:, None], cores)
+
+    @property
+    def shapes(self) -> Indices:
+        """[place, axis]: the shapes of a term's cores."""
+        shapes = self.cores.packed.shapes.copy()
+        if len(self.matrices):
+            shapes[:, 1] = self.matrices.packed.shapes[:, 2]
+        else:
+            shapes[:, 0] //= len(self.weights)
+        return shapes
 
 
 def summed_out(train: Train) -> list[Array]:
     """For each bond from the left end to the right end, the vector that sums out all machines to its right."""
     vectors = [np.ones(1)]
-    for core in reversed(train):
+    for core in reversed(list(train)):
         vectors.append(core[:, 0] @ vectors[-1])
     return vectors[::-1]
+
+
+def masses(train: Train) -> Array:
+    """The first of the vectors of `summed_out`, quickly."""
+    return _masses(train.packed)
+
+
+@kernel
+def _masses(train: Packed) -> Array:
+    vector = np.ones(1)
+    for place in range(len(train.starts) - 1, -1, -1):
+        left, size, right = train.shapes[place]
+        before = np.zeros(left)
+        for a in range(left):
+            for b in range(right):
+                before[a] += train.entries[train.starts[place] + a * size * right + b] * vector[b]
+        vector = before
+    return vector
 
 
 def marginals(train: Train) -> Array:
@@ -44,143 +161,3 @@ def marginals(train: Train) -> Array:
         left = left @ core[:, 0]
     mass = left[0]
     return np.concatenate(states) / mass
-
-
-def mode_products(matrices: Array, core: Array) -> Array:
-    """A core times each of `matrices` [term, function after, function before], as one stack."""
-    count, after, before = matrices.shape
-    left_rank, _, right_rank = core.shape
-    if matrices.size < ROUNDING.cached_entries and right_rank > 1:
-        return (matrices.reshape(-1, before) @ core).reshape(left_rank, count, after, right_rank)
-    product = core.transpose(0, 2, 1).reshape(-1, before) @ matrices.reshape(-1, before).T  # reads the matrices once
-    return np.ascontiguousarray(product.reshape(left_rank, right_rank, count, after).transpose(0, 2, 3, 1))
-
-
-def stacked(trains: Sequence[Train]) -> list[Array]:
-    """The stacks of a sum of these trains, padded with zeros to the same ranks."""
-    stacks = []
-    for cores in zip(*trains, strict=True):
-        left, size, right = np.max([core.shape for core in cores], axis=0)
-        stack = np.zeros((left, len(cores), size, right))
-        for index, core in enumerate(cores):
-            stack[: core.shape[0], index, :, : core.shape[2]] = core
-        stacks.append(stack)
-    return stacks
-
-
-def contractions(stacks: Sequence[Array], other: Train) -> list[Array]:
-    """The right partial contractions of each term with a train: for each bond, [term, its rank, the other's rank]."""
-    count = stacks[0].shape[1]
-    found = [np.ones((count, 1, 1))]
-    for stack, core in zip(reversed(stacks), reversed(other), strict=True):
-        left, _, size, right = stack.shape
-        unfolded = core.reshape(-1, core.shape[2]).astype(float, copy=False)
-        carried = (unfolded @ found[-1].mT).reshape(count, len(core), size * right)
-        found.append(stack.reshape(left, count, size * right).transpose(1, 0, 2) @ carried.mT)
-    return found[::-1]
-
-
-def rounded(weights: Array, stacks: Sequence[Array], sketch: Train, law: Train | None = None) -> Train:
-    """One train, with the sketch's ranks, close to  Σ_q weights[q] @ stacks[0][:, q] @ stacks[1][:, q] @ ...
-
-    From left to right, each core is a basis for the range of the sum times the sketch. The terms are projected on it,
-    and their coefficients are carried on to the next core. The sketch's first row must sum out its side.
-    A result of several cores is scaled to mass 1.
-
-    If the sum is a function, the ranks may be raised by those of a `law`, whose own range is then added at each bond.
-    That keeps the function's mean exact under this law, and under any change of one of its cores.
-    """
-    sketched = contractions(stacks[1:], sketch[1:]) if len(stacks) > 1 else None
-    carried = weights[:, None, :]  # [term, rank of the result, rank of the term]
-    train, under_law = [], np.ones((1, 1))  # [rank of the result, rank of the law]
-    for index, stack in enumerate(stacks):
-        left, count, size, right = stack.shape
-        rank = carried.shape[1]
-        unfolded = carried @ stack.reshape(left, count, size * right).transpose(1, 0, 2)
-        unfolded = unfolded.reshape(count, rank * size, right)
-        if sketched is None:  # a single core has no bond to round
-            core = unfolded.sum(0)
-        else:
-            columns = (unfolded @ sketched[index]).sum(0)
-            if law is None or index == len(stacks) - 1:
-                core = _marginal_and_range(columns)
-            else:
-                moments = np.tensordot(under_law, law[index], 1).reshape(rank * size, -1)
-                core = _marginal_and_range(np.c_[columns, np.r_[0 * moments[:1], moments[1:]]])
-                under_law = core.T @ moments
-            carried = _dual_rows(core.T) @ unfolded
-        train.append(core.reshape(rank, size, -1))
-    return train
-
-
-def _marginal_and_range(sketched: Array) -> Array:
-    """From X times the sketch: the column p, then orthonormal columns of no mass that span C times the sketch."""
-    core = sketched[:, : len(sketched)] / sketched[0, 0]
-    if core.shape[1] > 1:
-        covariance = core[1:, 1:] - core[1:, :1] * core[0, 1:]
-        factors, reflectors, _, _ = lapack.dgeqrf(covariance)  # QR, without the checks that cost as much at this size
-        core[0, 1:] = 0
-        core[1:, 1:] = lapack.dorgqr(factors, reflectors)[0]
-    return core
-
-
-def _dual_rows(rows: Array) -> Array:
-    """The dual basis of a law p and orthonormal rows of no mass: first the mass, then each row centred under p."""
-    dual = rows.copy()
-    dual[:, 0] = -(rows @ rows[0])
-    dual[0] = 0
-    dual[0, 0] = 1
-    return dual
-
-
-def truncated(train: Train, cut: float, most_rank: int) -> tuple[Train, float]:
-    """A result of `rounded` without the singular values of C below `cut`, and the greatest one that was dropped.
-
-    This is the truncation sweep of TT-rounding, from right to left. Each core to the left is [p, Q], with Q
-    orthonormal and of no mass, and the singular values are those of C in this oblique basis.
-    """
-    train, dropped = [*train[:-1], train[-1] / train[-1][0, 0, 0]], 0.0
-    for index in range(len(train) - 1, 0, -1):
-        left, size, right = train[index].shape
-        unfolded = train[index].reshape(left, size * right)  # row 0 is q, and the others hold C
-        right_vectors, values, left_rows = np.linalg.svd(unfolded[1:, 1:].T, full_matrices=False)
-        keep = min(most_rank - 1, int((values > cut).sum()))
-        dropped = max(dropped, values[keep:].max(initial=0))
-
-        core = np.zeros((keep + 1, size * right))
-        core[0] = unfolded[0]
-        core[1:, 1:] = right_vectors[:, :keep].T
-        factor = np.eye(left, keep + 1)
-        factor[1:, 1:] = left_rows[:keep].T * values[:keep]
-        train[index] = core.reshape(-1, size, right)
-        train[index - 1] = train[index - 1] @ factor
-    return train, float(dropped)
-
-
-def sketch_of(train: Train) -> Train:
-    """The sketch that suits trains near this truncated one: its dual. It only finds a range, so singles will do."""
-    return [_dual_rows(core.reshape(len(core), -1)).reshape(core.shape).astype(np.float32) for core in train]
-
-
-def widened(sketch: Train | None, sizes: Sequence[int], ranks: Sequence[int], noise: Array) -> Train:
-    """A sketch with these sizes of bases and inner ranks: the given one, and further rows cut from `noise`.
-
-    The new rows pass through function 0 nearly unchanged, so that far machines count as much as near ones.
-    """
-    bonds = [1, *ranks, 1]
-    for index in range(len(sizes) - 1, 0, -1):  # no rank is of use beyond the dimension to its right
-        bonds[index] = min(bonds[index], sizes[index] * bonds[index + 1])
-    cores = []
-    for index, size in enumerate(sizes):
-        left, right = bonds[index : index + 2]
-        entries = left * size * right
-        start = index * ROUNDING.noise_stride % (len(noise) - entries)
-        core = noise[start : start + entries].reshape(left, size, right) * ROUNDING.noise_size
-        core[:, :, 1:] *= ROUNDING.noise_size / np.sqrt(right)
-        core[:, 0] = core[:, 0] * ROUNDING.noise_on_mass + np.eye(left, right)
-
-        given = np.eye(1, size)[:, :, None] if sketch is None else sketch[index][:left, :, :right]
-        core[: len(given)] = 0
-        core[: len(given), :, : given.shape[2]] = given
-        cores.append(core)
-    return cores

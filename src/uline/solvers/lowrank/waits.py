@@ -70,6 +70,16 @@ class Wait(Distribution):
         return times if self.offset is None else times + (times > 0) * OFFSETS.past_jump * (times + self.offset)
 
 
+def sharing(total: float, waits: Array, most_waits: Array) -> Array:
+    """These waits, moved in proportion towards 0 or towards their upper bounds until they add up to the total.
+
+    Their sum is known better than any of them, since what one machine's lacks another's has too much.
+    """
+    excess = waits.sum() - total
+    room = waits if excess > 0 else most_waits - waits
+    return waits - room * min(abs(excess) / (room.sum() or 1), 1) * np.sign(excess)
+
+
 def wait_distributions(levels: Refinement[FixedPoint], means: Array, in_doubt: Array) -> tuple[Distribution, ...]:
     """The waits at the fine level. `in_doubt` is each machine's share of the waiting that ties leave unsettled.
 
