@@ -28,7 +28,6 @@ class AtomSpacing:
 
     rate = REFINEMENT.unresolved_rate
     schedule = ON_ATOMS
-    growth = cost.ATOMIC_GROWTH
 
     def __init__(self, tour: ShiftedTour, for_slopes: bool) -> None:
         self.tour, self._for_slopes = tour, for_slopes

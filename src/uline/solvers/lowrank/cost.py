@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from uline.model import Station
 from uline.numerics.arrays import Array
 from uline.solvers.lowrank.offsets import ShiftedTour
-from uline.solvers.lowrank.parameters import ITERATION, OFFSETS
+from uline.solvers.lowrank.parameters import ITERATION, SMOOTH
 
 if TYPE_CHECKING:  # a forecast must not wait for Numba
     from uline.solvers.lowrank.lattice import Indices
@@ -23,12 +23,10 @@ ATOMIC_GROWTH = 4.0  # likewise on an atomic lattice, whose bases are as long as
 _DECOUPLED_WORK = 0.01  # of a line of one machine, which quadrature solves
 _FINEST_TOL = 1e-11  # that the method can reach
 _FIRST_DIGITS = 3  # that the first three levels give, which are always run
-_NARROW = 0.02  # a cv below which a processing time is as hard as a constant
-_WIDE = 0.3  # a cv from which on a heavy load no longer adds ages to resolve
 _HEAVIEST = 10  # the load beyond which the work grows no further
-_SHORT, _LONG = 8, 20  # machines, from which on ranks grow with the line, and up to which digits grow dearer
-_SLOW = 0.5  # of the longest mean processing time: a machine from which on kinks count
-
+_LONG = 20  # machines, up to which digits grow dearer
+_USUAL_POINTS = 30  # of the first lattice
+_LEAST_RIVALRY = 0.01  # below which the ranks fall no further
 _ROWS_A_FUNCTION = 5  # single rows of a Gram matrix cost so many times their share of the whole
 
 # For the memory of a level, from the level before:
@@ -68,23 +66,29 @@ class Timings(NamedTuple):
 
 
 class Forecast(NamedTuple):
-    """A solve takes  setup + scale × K² × max(K / 8, 1)^rank_power × breadth × factor^max(digits - 3, 0).
+    """With d the digits beyond 3, a solve takes
 
-    The breadth is 1 unless the slowest machine outlasts the worker's lap.
-    Fitted to the lines of tests/reference, and right to a factor of about five on them.
+        setup × K × setup_factor^d  +  scale × K^α × (points / 30)^β × rivalry^γ × factor^d.
+
+    The first part is the calls of each level, and the second the arithmetic. The points are those of the first
+    lattice. The *rivalry* is the second greatest wait of a worker whose laps all take their mean, over the cycle time:
+    ranks are high only where several machines are waited for.
+    Fitted to random lines of the calibration's kinds, of other seeds, and to F(K, m).
     """
 
-    setup: float = 0.03
-    scale: float = 1.4e-3
-    rank_power: float = 0.7
-    factor: float = 1.35  # for each digit,
-    factor_a_machine: float = 0.03  # and more on a longer line,
-    factor_if_kinked: float = 0.45  # and where a slow machine's law has kinks
-    breadth_if_kinked: float = 3.0  # what such kinks add to the cost of a heavy load
+    setup: float = 0.0082
+    setup_factor: float = 1.4
+    scale: float = 0.032
+    machines_power: float = 1.4  # α
+    points_power: float = 1.1  # β
+    rivalry_power: float = 0.43  # γ
+    factor_a_machine: float = 0.0065  # the factor is 1, and more on a longer line,
+    factor_if_kinked: float = 0.5  # and where the laws have kinks
+    aligned: float = 3.4  # times the scale on an aligned lattice, where every node is a term
 
 
 class AtomicForecast(NamedTuple):
-    """Where every time that matters is stepped, a solve takes  setup + scale × K⁴ × 4^n,  with n its last level.
+    """On an atomic lattice a solve takes  setup + scale × K⁴ × 4^n,  with n its last level.
 
     Set by hand on lines of readings with 3 to 6 machines. One with few atoms ends far sooner.
     """
@@ -154,28 +158,34 @@ def expected_work(stations: Sequence[Station], tol: float) -> float:
         return _DECOUPLED_WORK
     if tol < _FINEST_TOL:
         return math.inf
-    slowest = max((station.processing for station in stations), key=lambda law: law.mean)
-    slow = [station.processing for station in stations if station.processing.mean > _SLOW * slowest.mean]
-    further_digits = max(-math.log10(tol) - _FIRST_DIGITS, 0)
-    busy = sum(station.operation.mean + station.walk.mean for station in stations)
-    load = min(max(slowest.mean / busy, 1), _HEAVIEST) if busy else _HEAVIEST
+    tour = ShiftedTour.of(stations)
+    if not tour.awaited:
+        return _DECOUPLED_WORK * count
+    return _work_on_atoms(tour, tol) if tour.is_atomic else _work_on_a_mesh(tour, tol)
 
-    of_worker = [time for station in stations for time in (station.operation, station.walk)]
-    is_mostly_atoms = all(law.pieces.atoms.weights.sum() > OFFSETS.mostly_atoms for law in slow + of_worker)
-    # Constant runs with breakdowns are mostly atoms too, but get an aligned lattice, which converges as a kinked one.
-    if is_mostly_atoms and not (any(law.pieces.parts for law in slow) and ShiftedTour.of(stations).is_aligned):
-        first_error = ATOMIC.first_error * min(load**ATOMIC.load_power, ATOMIC.most_for_load)
-        last_level = ATOMIC.first_judged + max(math.log(first_error / tol, ATOMIC.gain), 0)
-        return ATOMIC.setup + ATOMIC.scale * count**4 * ATOMIC_GROWTH**last_level
 
-    kinked = any(law.cv < _NARROW or law.kinks()[-1] > 0 for law in slow)
-    factor = FORECAST.factor + FORECAST.factor_a_machine * min(count, _LONG) + FORECAST.factor_if_kinked * kinked
+def _work_on_atoms(tour: ShiftedTour, tol: float) -> float:
+    slowest = max(time.law.mean for time in tour.awaited)
+    load = min(max(slowest / tour.busy_time, 1), _HEAVIEST) if tour.busy_time else _HEAVIEST
+    first_error = ATOMIC.first_error * min(load**ATOMIC.load_power, ATOMIC.most_for_load)
+    last_level = ATOMIC.first_judged + max(math.log(first_error / tol, ATOMIC.gain), 0)
+    return ATOMIC.setup + ATOMIC.scale * len(tour) ** 4 * ATOMIC_GROWTH**last_level
 
-    # Where the worker mostly waits, ages range over many widths of a processing time, and the line mixes slowly.
-    breadth = 1 + (load - 1) / (1 + (slowest.cv / _WIDE) ** 2) * (1 + FORECAST.breadth_if_kinked * kinked)
 
-    ranks = max(count / _SHORT, 1) ** FORECAST.rank_power
-    return FORECAST.setup + FORECAST.scale * count**2 * ranks * breadth * factor**further_digits
+def _work_on_a_mesh(tour: ShiftedTour, tol: float) -> float:
+    from uline.solvers.lowrank.spacing import Spacing  # it loads parts of SciPy that most commands do not need
+
+    count, spacing, digits = len(tour), Spacing(tour), max(-math.log10(tol) - _FIRST_DIGITS, 0)
+    waits = sorted(
+        float(run.law.excess(max(tour.busy_time - operation.law.mean, 0))) for _, run, operation in tour.visits
+    )
+    rivalry = waits[-2] / tour.at_means + _LEAST_RIVALRY
+    size = count**FORECAST.machines_power
+    breadth = (spacing.first_points() / _USUAL_POINTS) ** FORECAST.points_power * rivalry**FORECAST.rivalry_power
+    scale = FORECAST.scale * (FORECAST.aligned if tour.is_aligned else 1)
+    factor = 1 + FORECAST.factor_a_machine * min(count, _LONG)
+    factor += FORECAST.factor_if_kinked * (spacing.schedule is not SMOOTH)
+    return FORECAST.setup * count * FORECAST.setup_factor**digits + scale * size * breadth * factor**digits
 
 
 def memory_of_level(machines: int, points: int, most_rank: float, before: tuple[int, float, int] | None) -> float:

@@ -85,7 +85,7 @@ def refinements(
     coarse: SolvedLevel[Detail] | None = None
     changes: list[float] = []
     work = level_work = 0.0
-    growth = spacing.growth  # of the work from one level to the next
+    growth = cost.ATOMIC_GROWTH if tour.is_atomic else cost.USUAL_GROWTH  # of the work from one level to the next
     share = 1 / SLOPES.work_factor if for_slopes and tour.is_atomic else 1  # slopes' own work is not counted here
     budget, is_answered = share * request.budget, False
 

@@ -20,7 +20,6 @@ from typing import NamedTuple
 import numpy as np
 
 from uline.numerics.arrays import Array
-from uline.solvers.lowrank import cost
 from uline.solvers.lowrank.lattice import Lattice
 from uline.solvers.lowrank.levels import Level
 from uline.solvers.lowrank.offsets import ShiftedTime, ShiftedTour
@@ -52,11 +51,7 @@ class Spacing:
         The factor by which the error can be trusted to fall from one level to the next.
     schedule
         Of the levels' thresholds.
-    growth
-        The factor by which the work is expected to grow.
     """
-
-    growth = cost.USUAL_GROWTH
 
     def __init__(self, tour: ShiftedTour) -> None:
         self.tour = tour
@@ -99,6 +94,11 @@ class Spacing:
         if self.tour.is_aligned:
             return Mesh(Lattice(points, LATTICE.aligned_order, tapered=True), np.zeros(len(self.tour)))
         return Mesh(Lattice(points, LATTICE.order), self._blurs)
+
+    def first_points(self) -> int:
+        """The size of the first lattice, or the most that any may have."""
+        points = self._points(Level.at(0, len(self.tour), self.schedule), LATTICE.most_points)
+        return LATTICE.most_points if points is None else len(points)
 
     def _points(self, level: Level, most: int) -> Array | None:
         """From 0 to half a stencil beyond the age by which every machine has finished. None if that is over `most`."""
