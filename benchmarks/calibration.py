@@ -1,6 +1,6 @@
 """Does the error that `lowrank` reports cover its true error? Random lines, each judged by something independent.
 
-    python benchmarks/calibration.py [--long] [--lines N] [--rows rows.jsonl] [--write]
+    python benchmarks/calibration.py [--long | --few] [--lines N] [--rows rows.jsonl] [--write]
 
 With `--rows`, each finished line is kept in that file, and a later run goes on where this one stopped.
 `--write` replaces the results in docs/studies/calibration.md. The exit status is 1 if any line is not covered.
@@ -10,13 +10,14 @@ import argparse
 import json
 import re
 import sys
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from harness import allowance
 from methods import chain, lowrank, simulation
-from random_lines import KINDS, LOADS, LONG, SHORT, UNITS, backwards, random_line
+from random_lines import KINDS, LOADS, LONG, UNITS, automatic_cell, backwards, random_line
 
 from uline.runtime.writing import replacing
 from uline.solvers.base import Request
@@ -28,18 +29,19 @@ VAGUE = 0.1  # where the budget buys fewer than three levels, the error is that 
 
 class Part(NamedTuple):
     heading: str
-    machines: tuple
-    first_seed: int
-    lines: int
+    line: object  # makes the line of a seed, and the words that describe it
+    seeds: range
     budget: float  # small, so that answers which fall short are judged too
 
 
-MAIN, LONG_LINES = Part("### Results", SHORT, 3000, 300, 0.8), Part("### Results on long lines", LONG, 5000, 45, 10)
+MAIN = Part("### Results", random_line, range(3000, 3300), 0.8)
+LONG_LINES = Part("### Results on long lines", partial(random_line, counts=LONG), range(5000, 5045), 10)
+FEW_VARY = Part("### Results where few operations vary", automatic_cell, range(7000, 7054), 1.5)
 
 
 def judged(seed, part=MAIN):
     """One line's answer beside its judge's, with errors relative to the cycle time."""
-    (line, row), budget = random_line(seed, part.machines), part.budget
+    (line, row), budget = part.line(seed), part.budget
     tol = TOLERANCES[seed % len(TOLERANCES)]
     answer = lowrank.solve(line, Request(tol, budget=budget))
     reported = answer.error / answer.cycle_time
@@ -107,25 +109,30 @@ def write_section(heading, text):
         scratch.write_text("\n".join(sections), encoding="utf-8")
 
 
+def kept_rows(seeds, row_of, path):
+    """The row of each seed. With a path, finished rows are kept there and not made again."""
+    kept = path.read_text().split("\n")[:-1] if path and path.exists() else []
+    rows = {row["seed"]: row for row in map(json.loads, kept)}
+    for count, seed in enumerate(seeds, 1):
+        if seed not in rows:
+            rows[seed] = row_of(seed)
+            print(f"line {count} of {len(seeds)}", end="\r", file=sys.stderr)
+            if path:
+                with replacing(path) as scratch:
+                    scratch.write_text("".join(json.dumps(row) + "\n" for row in rows.values()))
+    return [rows[seed] for seed in seeds]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--long", action="store_true", help="lines of 12 to 40 machines, in place of 2 to 8")
-    parser.add_argument("--lines", type=int, help="how many (default: 300, or 45 long ones)")
+    parser.add_argument("--few", action="store_true", help="constant lines but for one to three operations")
+    parser.add_argument("--lines", type=int, help="only the first so many")
     parser.add_argument("--rows", type=Path, help="a file that keeps finished lines, one JSON object each")
     parser.add_argument("--write", action="store_true", help="replace the results in docs/studies/calibration.md")
     options = parser.parse_args()
-    kept = options.rows.read_text().split("\n")[:-1] if options.rows and options.rows.exists() else []
-    rows = {row["seed"]: row for row in map(json.loads, kept)}
-    part = LONG_LINES if options.long else MAIN
-    seeds = range(part.first_seed, part.first_seed + (options.lines or part.lines))
-    for seed in seeds:
-        if seed not in rows:
-            rows[seed] = judged(seed, part)
-            print(f"line {seed + 1 - part.first_seed} of {len(seeds)}", end="\r", file=sys.stderr)
-            if options.rows:
-                with replacing(options.rows) as scratch:
-                    scratch.write_text("".join(json.dumps(row) + "\n" for row in rows.values()))
-    wanted = [rows[seed] for seed in seeds]
+    part = LONG_LINES if options.long else FEW_VARY if options.few else MAIN
+    wanted = kept_rows(part.seeds[: options.lines], partial(judged, part=part), options.rows)
     print(results := summary(wanted))
     if options.write:
         write_section(part.heading, results)

@@ -55,6 +55,25 @@ def random_line(seed, counts=SHORT):
     return Line(machines).scaled(UNITS[unit]), {"kind": kind, "load": load, "unit": unit, "machines": count, "cv": cv}
 
 
+def automatic_cell(seed):
+    """Constant machines and walks, and constant operations but for one to three. Described as by `random_line`."""
+    rng = np.random.default_rng(seed)
+    load, unit = list(LOADS)[seed % 3], list(UNITS)[seed // 3 % 3]
+    count, cv, digits = int(rng.choice([4, 6, 8, 8, 10, 12])), float(rng.choice([0.1, 0.2, 0.3, 0.5])), seed // 9 % 2
+    operations, walks = rng.uniform(3, 9, count).round(digits), rng.uniform(1, 3, count).round(digits)
+    rest = operations.sum() + walks.sum() - operations
+    # The slowest machine's cycle is near the lap, since a wait would otherwise never end or never occur.
+    processing = rest + {"worker-bound": -1.0, "balanced": 0.5, "machine-bound": 3.0}[load] - rng.uniform(0, 4, count)
+    varying = rng.choice(count, rng.choice([1, 2, 2, 3]), replace=False)
+    laws = [
+        _law(rng, rng.choice((*SMOOTH, "uniform")) if k in varying else "constant", operations[k], cv, digits)
+        for k in range(count)
+    ]
+    machines = [Machine(*times) for times in zip(processing.round(digits).tolist(), laws, walks.tolist(), strict=True)]
+    words = {"kind": "automatic machines", "load": load, "unit": unit, "machines": count, "cv": cv}
+    return Line(machines).scaled(UNITS[unit]), words
+
+
 def _law(rng, name, mean, cv, digits):
     """A law with about this mean and cv. Values that somebody would type have `digits` decimals."""
     typed, half = round(mean, digits), min(math.sqrt(3) * cv, 1) * mean
