@@ -156,7 +156,7 @@ def copy(source: Array, target: Array) -> None:
             target[row, column] = source[row, column]
 
 
-@kernel(_nrt=False, fastmath=_REORDERED)
+@routine(forceinline=False, fastmath=_REORDERED)
 def inner(rows: Array, one: int, other: int) -> float:
     """rows[one] · rows[other]."""
     total = 0.0
@@ -165,7 +165,7 @@ def inner(rows: Array, one: int, other: int) -> float:
     return total
 
 
-@kernel(_nrt=False, fastmath=_REORDERED)
+@routine(forceinline=False, fastmath=_REORDERED)
 def add_multiple(rows: Array, to: int, factor: float, of: int) -> None:
     """rows[to] += factor × rows[of]."""
     for column in range(rows.shape[1]):

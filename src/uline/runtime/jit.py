@@ -17,21 +17,23 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """
     if function is None:
         return lambda later: kernel(later, **options)
-    options = {"nogil": True, "error_model": "numpy", **options}
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # a read-only install with no writable home
         return numba.njit(**options)(function)
 
 
-def routine(function: Callable[..., Any]) -> Any:
+def routine(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Compile a function that only kernels call, and that makes no arrays. It is inlined, and cached with them.
 
     It counts no references. Those are atomic operations, which threads that share an array would queue for. The kernel
-    that calls it should not either: give that ``_nrt=False``.
+    that calls it should not either: give that ``_nrt=False``. A long one compiles sooner with ``forceinline=False``.
     """
+    if function is None:
+        return lambda later: routine(later, **options)
     left_out: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(error_model="numpy", forceinline=True, **left_out)(function)
+    return numba.njit(**{"error_model": "numpy", "forceinline": True, **left_out, **options})(function)
 
 
 class _Announcer(event.Listener):

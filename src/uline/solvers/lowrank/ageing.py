@@ -6,13 +6,13 @@ import numpy as np
 
 from uline.numerics.arrays import Array
 from uline.numerics.small_matrices import matrix, multiply
-from uline.runtime.jit import kernel
+from uline.runtime.jit import kernel, routine
 from uline.solvers.lowrank.lattice import Indices
 
 Sums = tuple[Indices, Indices, Array]  # `Lattice.sums`
 
 
-@kernel(_nrt=False, fastmath={"contract"})
+@routine(forceinline=False, fastmath={"contract"})
 def _shift(sums: Sums, functions: Array, point: int, factor: float, out: Array, first_column: int) -> None:
     """Set the columns of `out` from the given one on to factor × φ(a + t), as [age, function], with t this point."""
     starts, columns, values = sums

@@ -5,6 +5,8 @@ A mark says how. One on a class holds for all of its values that have none of th
     [derived]     follows from floating-point arithmetic, or from another constant
     [fitted]      adjusted until F(50,4) and F(100,4) reached five digits. These act on long lines only, and other
                   laws of that length test them only as far as the calibration's lines of 12 to 40 machines do
+    [tuned]       the best of a few values for the work to reach a tolerance, over some 50 lines: random ones of the
+                  calibration's kinds but other seeds, the reference cells, and F(K, m) with its own and other laws
     [calibrated]  chosen by hand, and part of a stated error. docs/studies/calibration.md tests it: run that
                   again after any change
     [tested]      likewise, but for lines that no exact method can judge. Tests hold some against simulation
@@ -39,7 +41,7 @@ class Schedule:
 
     first_fineness: float  # the spacing, over the width of the narrowest bend ahead
     first_basis_cut: float  # the least singular value of a basis function
-    basis_cut_ratio: float
+    basis_cut_ratio: float  # from level to level, as are the other ratios
     term_cut: float  # of the basis cut: the error that the choice of a step's terms may leave
     first_rank_cut: float  # the least singular value at a bond of the train
     rank_cut_ratio: float
@@ -103,7 +105,7 @@ class LevelParameters:
     rank_cut_power: float = 2  # the rank cut is divided by L to this power: L bonds are cut at each of L steps
     fineness_power: float = 0.3  # the first spacing is divided by L to this power, and later ones by less. [fitted]
     extra_rank: float = 1.3  # times L - 1 to the next power is added to the cap, or the first levels wander. [tuned]
-    extra_rank_power: float = 0.75
+    extra_rank_power: float = 0.75  # so that 20, 50 and 100 machines gain 1, 4 and 7. [tuned]
 
 
 @dataclass(frozen=True)
@@ -314,11 +316,11 @@ class RefinementParameters:
     polishing_work: float = 4.0  # up to which levels go on beyond the tolerance, for a figure that is still rough,
     polishing_gain: float = 0.7  # while two of them cut its error by this factor. [both by hand]
 
-    # A level is iterated only as far as its own error warrants. [by hand]
+    # A level is iterated only as far as its own error warrants. [tuned]
     share_of_wanted: float = 0.06  # of the error wanted in the end, or, if that is more,
     share_of_expected: float = 0.02  # of the error that the level is expected to have
-    first_expected: float = 3e-3  # that error at the first level
-    expected_ratio: float = 0.1  # and its fall with each level
+    first_expected: float = 3e-3  # that error at the first level, [by hand]
+    expected_ratio: float = 0.1  # and its fall with each level. [by hand]
 
 
 @dataclass(frozen=True)

@@ -192,7 +192,7 @@ def _contract(terms: _Terms, term: int, first: int, scratch: Array) -> None:
         multiply(core, matrix(scratch[0], 0, b * j, c), _contraction(terms, term, place))
 
 
-@kernel(_nrt=False)
+@routine(forceinline=False)
 def _unfold(terms: _Terms, term: int, place: int, result_shapes: Indices, room: _Room, scratch: Array) -> None:
     """A term's V at the bond before this place; then its U, and its part of Y's range."""
     a, j, b = terms.shapes[place]
@@ -206,7 +206,7 @@ def _unfold(terms: _Terms, term: int, place: int, result_shapes: Indices, room: 
     multiply(contraction.T, matrix(unfolded, 0, b, j * c), matrix(room.sketched[term], 0, d, j * c))
 
 
-@kernel(_nrt=False)
+@routine(forceinline=False)
 def _next_core(terms: _Terms, place: int, result: Packed, room: _Room) -> None:
     """Y and Y*. Y's first row is the law p. The others are orthonormal, have no mass, and span C times the sketch."""
     c, j, e = result.shapes[place]

@@ -158,7 +158,7 @@ def _without_started(rounding: Rounding, terms: TrainSum, sketch: Train, law: Tr
 
 
 def _step_derivatives(model: ReducedModel, builder: ArrivalBuilder, index: int, sign: int) -> Array:
-    """[perturbation, function, node]: the derivative of a step's `time_law`, with its `wait` as one more node.
+    """[perturbation, function, term]: the derivative of a step's `time_law`, with its `wait` as one more term.
 
     It is taken towards a longer time with the sign 1, and towards a shorter with -1.
     """
@@ -202,8 +202,8 @@ def _effects(model: ReducedModel, index: int, train: Train, adjoint: Train, deri
     head, state = head_of(train)
     step = model.steps[index]
     terms = TrainSum(step.time_law.T @ head, train[1:].followed_by(JUST_STARTED), step.ageing)
-    by_node = head @ contractions(terms, adjoint).T  # [function i, term q]: E φ_i (1 + ε h) after t_q
-    bias = (by_node - by_node[:, :1]) * (model.scale / SLOPES.epsilon)  # a law's derivative has no mass, so 1 drops out
+    by_term = head @ contractions(terms, adjoint).T  # [function i, term q]: E φ_i (1 + ε h) after t_q
+    bias = (by_term - by_term[:, :1]) * (model.scale / SLOPES.epsilon)  # a law's derivative has no mass, so 1 drops out
     return np.tensordot(derivatives, np.c_[bias, state])
 
 
