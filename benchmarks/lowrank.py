@@ -9,12 +9,14 @@ import json
 import os
 import runpy
 import sys
+from dataclasses import replace
 
 import numpy as np
 from harness import ROOT, Section, allowance, in_fresh_process, reference, timed
 from methods import lowrank, simulation
 
-from uline.model import family
+from uline.model import Line, family
+from uline.model.laws import Constant, Gamma, Uniform
 from uline.runtime.threads import one_blas_thread
 from uline.solvers.base import Request
 
@@ -46,6 +48,28 @@ def measured(case):
         "reached and agrees": answer.shortfall is None and distance <= answer.error + case["tolerance"] * truth,
         "rank": answer.counts["rank"],
     }
+
+
+def automatic_cells():
+    """F(8,3) with other laws of the same means."""
+
+    def changed(processing=Constant, varying=range(8)):
+        machines = [replace(own, processing=processing(own.processing.mean)) for own in family(8, 3).machines]
+        if len(varying) < len(machines):
+            machines = [replace(own, walk=own.walk.mean, operation=own.operation.mean) for own in machines]
+            for k in varying:
+                machines[k] = replace(machines[k], operation=Gamma(machines[k].operation.mean, cv=0.3))
+        return Line(machines)
+
+    lines = {
+        "constant processing": changed,
+        "processing uniform within 50%": lambda: changed(lambda mean: Uniform(mean / 2, 1.5 * mean)),
+        "all constant but two gamma operations": lambda: changed(varying=(1, 5)),
+    }
+    for name, make in lines.items():
+        seconds, answer = timed(lambda make=make: lowrank.solve(make(), Request(1e-6)), warm_up=False, patience=0.7)
+        error = answer.error / answer.cycle_time
+        yield {"line": name, "seconds": seconds, "reported error": error, "rank": answer.counts["rank"]}
 
 
 def yardstick_seconds(path, cases):
@@ -113,6 +137,7 @@ def main(section):
         note += " The yardstick is a NumPy prototype of the method at fixed sizes, which has none."
     section.table("Real cells to seven digits", first, note)
     section.table("The other cases, each at its own tolerance", others)
+    section.table("F(8,3) with automatic machines, at tol 1e-6", list(automatic_cells()))
 
     chains = [measured(case) for case in stored("one_worker") if section.full or len(case["line"]["machines"]) <= 12]
     agreeing, slowest = sum(row["reached and agrees"] for row in chains), max(chains, key=lambda row: row["seconds"])
