@@ -15,7 +15,7 @@ chosen and where it stops: run the tests and the calibration afterwards.
 import argparse
 import re
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -77,6 +77,13 @@ def jobs_for(solver, most_work):
         if place % 4 == 2 and Figure.START_UP in solver.provides:
             yield Job(lambda make=make: solver.transient(make(), 20, Request(1e-2)).work)
     yield from EXTRA_JOBS.get(solver.name, ())
+    for make in SPECIAL_LINES.get(solver.name, tuple)():
+        for tol in tols:
+            if not (offer := solver.offer(make(), tol)).refusal and offer.work <= most_work:
+                yield Job(
+                    lambda make=make, tol=tol: solver.solve(make(), Request(tol)).work,
+                    lambda make=make, tol=tol: solver.offer(make(), tol).work,
+                )
 
 
 def readings_jobs(solver):
@@ -97,7 +104,77 @@ def counting_shifts():
     return rounds * (counted.program.work_per_round(counted.copies, True) + cost.work_of_counting(counted.copies))
 
 
-EXTRA_JOBS = {"simulation": [Job(counting_shifts)]}
+@cache  # making it takes longer than a small solve
+def branching(phases, mean, back=0.0):
+    """A phase-type time whose phases also skip ahead, and with `back` also return."""
+    moves = 0.6 * np.eye(phases, k=1) + 0.2 * np.eye(phases, k=2) + back * np.eye(phases, k=-1)
+    law = uline.PhaseType(np.eye(phases)[0], moves - (1 + back) * np.eye(phases))
+    return law.scaled(mean / law.mean)
+
+
+@cache
+def tangled(phases, mean):
+    """A phase-type time in which each phase leads to every other."""
+    moves = np.random.default_rng(0).random((phases, phases))
+    law = uline.PhaseType(np.eye(phases)[0], moves - np.diag(moves.sum(axis=1) + np.linspace(1, 2, phases)))
+    return law.scaled(mean / law.mean)
+
+
+def varied(machines, phases, processing=None, **fields):
+    """F(K, m) with other fields of its machines, and with the `processing` made from m and each mean."""
+    own = [replace(machine, **fields) for machine in uline.family(machines, phases).machines]
+    if processing:
+        own = [replace(machine, processing=processing(phases, machine.processing.mean)) for machine in own]
+    return uline.Line(own)
+
+
+def beside_a_fast_machine(phases):
+    """It would take a uniformization too many terms, so the other machine's matrices are found by squaring."""
+    return uline.Line(
+        [uline.Machine(law, uline.Gamma(1, cv=0.4), 0.3) for law in (branching(phases, 3), uline.Exponential(1e-5))]
+    )
+
+
+def chain_lines():
+    """Sweeps within and beyond the cache, every way of ageing, phases that are not Erlang, and slow mixing."""
+    sizes = [(7, 3), (5, 9), (4, 20), (10, 2), (7, 5), (10, 3), (11, 3), (6, 13), (3, 170), (16, 1), (19, 1)]
+    makers = [partial(varied, *size) for size in sizes]
+    makers += [partial(varied, *size, walk=0.3, operation=0.7) for size in [(8, 3), (5, 12), (3, 60), (18, 1)]]
+    makers += [partial(varied, *size, walk=uline.Gamma(0.3, cv=0.4)) for size in [(7, 3), (4, 12), (17, 1)]]
+    makers += [partial(varied, *size, branching) for size in [(3, 4), (6, 4), (4, 15)]]
+    makers += [
+        partial(uline.family, k, m, load=load) for k, m in [(3, 30), (5, 3), (4, 9)] for load in (0.03, 0.1, 0.4)
+    ]
+    makers += [partial(beside_a_fast_machine, phases) for phases in (6, 15, 40, 90)]
+    return makers + [lambda seed=seed: random_line(seed)[0] for seed in range(0, 240, 5)]
+
+
+def sparse_lines():
+    """Phases that are not Erlang, without cycles and with; and many nonzeros."""
+    cyclic, sizes = partial(branching, back=0.3), [(2, 3), (2, 12), (2, 25), (3, 3), (3, 7), (4, 2), (4, 4), (5, 2)]
+    makers = [partial(varied, *size, law) for size in sizes for law in (branching, cyclic)]
+    makers += [partial(varied, *size, tangled) for size in [(2, 8), (2, 25), (3, 6), (3, 10)]]
+    makers += [partial(varied, *size) for size in [(7, 3), (5, 7), (3, 30), (11, 1)]]
+    failures = uline.Failures(50, uline.Erlang(2, 5))
+    makers += [partial(varied, *size, failures=failures) for size in [(2, 2), (2, 10), (3, 2), (3, 4), (4, 1), (4, 2)]]
+    return makers
+
+
+def gap_job(method, *size, **fields):
+    """It takes hundreds of laps, which tells what a call costs from what setting up does."""
+    (solver,) = (solver for solver in SOLVERS if solver.name == method)
+    request = Request(1e-10, figures=frozenset({Figure.GAP}))
+    return Job(lambda: solver.solve(varied(*size, **fields), request).work)
+
+
+EXTRA_JOBS = {
+    "simulation": [Job(counting_shifts)],
+    "chain": [gap_job("chain", *size) for size in [(2, 2), (2, 9), (3, 2), (3, 9), (4, 3), (5, 1), (6, 1), (8, 1)]],
+    "sparse": [
+        gap_job("sparse", *size, failures=uline.Failures(50, uline.Exponential(5))) for size in [(2, 1), (2, 2)]
+    ],
+}
+SPECIAL_LINES = {"chain": chain_lines, "sparse": sparse_lines}  # for coefficients that the spread of sizes would miss
 
 
 def scaled(cost, name, factors):

@@ -38,7 +38,6 @@ _TERM_IN_PASSES = 0.7  # a term of a uniformization has no division, and no recu
 _WAIT_IN_PASSES = 1.3  # starting a machine, the wait, and summing the arrival
 _SQUARED_ENTRY, _SQUARED_PRODUCT = 2, 0.05  # a matrix found by squaring: each entry, and each of its terms
 _OWN_TERMS = 5  # of a swept place besides its neighbours: its own value, the feed, the row above, dividing and storing
-_CALLS_A_STEP, _CALLS_A_SET_STEP, _CALLS_TO_SET_UP = 4, 5, 40
 
 # Memory, in tensors of a stage or of a walk, and in bytes.
 _STAGES_HELD, _SET_STAGES_HELD = 4, 3.2
@@ -49,16 +48,24 @@ _BYTES_A_PHASE, _NEIGHBOUR_BYTES = 400, 1.5  # of the Poisson tables; of a step'
 class Timings(NamedTuple):
     """What one operation takes."""
 
-    entry: float = 2e-9  # one pass over one entry of a tensor of phases
-    set_step: float = 1e-9  # a step, for one set of busy machines
-    set_entry: float = 0.5e-9  # and one pass in working out its factors
-    beyond_cache: float = 0.4  # the share that a tensor adds which does not stay in the cache
-    swept_term: float = 7e-11  # in a sweep, one term of one place's sum
-    swept_beyond_cache: float = 1.5  # as above, for the workspace of the sweeps
-    sweeper: float = 2e-4  # setting up a step's sweeps, besides their tables
-    mixing: float = 2e-8  # the acceleration and the norms of a lap, for one state
-    table_entry: float = 2e-8  # one Poisson chance
-    call: float = 4e-6  # of a kernel or a small matrix product, from Python
+    entry: float = 2.2e-09  # one pass over one entry of a tensor of phases: by a resolvent,
+    series_entry: float = 1.3e-09  # in a uniformization,
+    product_entry: float = 2.6e-09  # and in Kronecker products
+    set_step: float = 8.7e-10  # a step, for one set of busy machines
+    set_entry: float = 2.9e-10  # and one pass in working out its factors
+    beyond_cache: float = 0.19  # the share that a tensor adds which does not stay in the cache
+    swept_term: float = 1e-10  # in a sweep, one term of one place's sum
+    swept_beyond_cache: float = 0.34  # as above, for the workspace of the sweeps
+    sweeper: float = 0.00028  # setting up a step's sweeps, besides their tables
+    mixing: float = 2.5e-08  # the acceleration and the norms of a lap, for one state
+    table_entry: float = 6.1e-09  # one Poisson chance
+    squared_entry: float = 3.7e-09  # one entry of a matrix that is found by squaring,
+    squared_product: float = 9.1e-11  # and each of that entry's terms
+    quadrature: float = 0.0012  # setting one up, for a density
+    call: float = 1.7e-06  # of a kernel or a small matrix product, from Python
+    step_calls: float = 1.2e-05  # the other calls of a step
+    step: float = 0.00056  # setting one up
+    solve: float = 0.0012  # what any solve takes besides
 
 
 class Forecast(NamedTuple):
@@ -68,9 +75,9 @@ class Forecast(NamedTuple):
     idle × slowness_a_doubling × log₂(1 + m), or without Anderson acceleration  1 + idle × m.
     """
 
-    first_laps: float = 2.0
-    laps_a_digit: float = 0.8
-    slowness_a_doubling: float = 1 / 3
+    first_laps: float = 3.1
+    laps_a_digit: float = 0.46
+    slowness_a_doubling: float = 0.048
 
 
 TIMINGS = Timings()
@@ -83,7 +90,14 @@ class AgeingCost(NamedTuple):
     kind: Literal["resolvents", "uniformization", "products"]
     passes: float
     calls: float
-    entries: float = 0.0
+    entries: float = 0.0  # of its tables
+    nodes: float = 0.0  # at which it needs each machine's matrix
+
+    def work(self, size: int) -> float:
+        """On a tensor of so many entries, without the calls."""
+        if self.kind == "resolvents":
+            return TIMINGS.entry * self.passes * size
+        return (TIMINGS.product_entry if self.kind == "products" else TIMINGS.series_entry) * self.passes * size
 
 
 class SweepPlan(NamedTuple):
@@ -144,7 +158,7 @@ def cheapest(law: Law, tour: PhaseTour) -> AgeingCost:
     if side**2 <= _LARGEST_MATRIX:
         passes = nodes * (1 + (sum(tour.phases) / _PHASES_A_PASS if side else 0))
         entries = nodes * (_table_entries(tour) + _MATRIX_IN_ENTRIES * len(tour.running) * (nodes > _FEW))
-        ways.append(AgeingCost("products", passes, nodes * (1 + len(tour.running)), entries))
+        ways.append(AgeingCost("products", passes, nodes * (1 + len(tour.running)), entries, nodes))
         if (nodes <= _FEW and nodes * side <= _FEW_ENTRIES) or not tour.running:
             return ways[-1]
 
@@ -185,8 +199,21 @@ def _skew_for(tour: PhaseTour, step: TourStep, walk: Law, way: AgeingCost) -> Sk
 
 def _table_entries(tour: PhaseTour) -> float:
     """Of all machines' exp(Qt), for one time. An Erlang's takes a single row."""
-    squared = [run.count + 1 for run in tour.runs if not isinstance(run, ErlangPhases)]
-    return sum(tour.phases) + sum(side**2 * (_SQUARED_ENTRY + _SQUARED_PRODUCT * side) for side in squared)
+    return sum(tour.phases) + sum(side**2 * (_SQUARED_ENTRY + _SQUARED_PRODUCT * side) for side in _squared_sides(tour))
+
+
+def _squared_sides(tour: PhaseTour) -> list[int]:
+    """Of the matrices that are found by squaring."""
+    return [] if tour.is_erlang else [run.count + 1 for run in tour.runs if not isinstance(run, ErlangPhases)]
+
+
+def _tables_work(law: Law, way: AgeingCost, tour: PhaseTour) -> float:
+    """Of the weights and the small matrices that this way needs."""
+    work = TIMINGS.quadrature * len(law.pieces.parts) + TIMINGS.table_entry * way.entries
+    for side in _squared_sides(tour):  # their own timings, in the place of the count by which `cheapest` chooses
+        counted = TIMINGS.table_entry * (_SQUARED_ENTRY + _SQUARED_PRODUCT * side)
+        work += way.nodes * side**2 * (TIMINGS.squared_entry + TIMINGS.squared_product * side - counted)
+    return work
 
 
 def check_room(tour: PhaseTour, size: float) -> None:
@@ -218,24 +245,28 @@ def estimate(tour: PhaseTour) -> LapCost:
         if tour.uses_busy_sets:
             passes = 2 * walk.passes + operation.passes + 2  # the three transforms, and combining them
             passes_work.append(slowing * tour.size(step.kept) * (TIMINGS.set_step + TIMINGS.set_entry * passes))
-            calls_work.append(TIMINGS.call * _CALLS_A_SET_STEP)
+            calls_work.append(TIMINGS.step_calls)
         else:
-            walking = tour.size(step.walking) * (walk.passes + _WAIT_IN_PASSES * tour.density)
-            operating = tour.size(step.kept) * operation.passes
-            passes_work.append(slowing * TIMINGS.entry * (walking + operating))
-            calls_work.append(TIMINGS.call * (_CALLS_A_STEP + walk.calls + operation.calls))
+            size = tour.size(step.walking)
+            waiting = TIMINGS.entry * _WAIT_IN_PASSES * tour.density * size
+            passes_work.append(slowing * (walk.work(size) + waiting + operation.work(tour.size(step.kept))))
+            calls_work.append(TIMINGS.step_calls + TIMINGS.call * (walk.calls + operation.calls))
             copies = max(copies, _COPIES[walk.kind])
         if skew:
             swept[step.machine] = _swept_step(tour, step, skew, walk, operation)
 
     stage = tour.size(tour.lap[0].held)
     lap = sum(passes_work) + sum(calls_work)
-    by_step = [swept[k].work if k in swept else passes_work[k] + calls_work[k] for k in range(len(tour))]
-    steady_lap = sum(by_step) + TIMINGS.mixing * stage
     last_lap = 2 * passes_work[0] + sum(calls_work)  # the tensor at least halves with each step
-    table_entries = sum(way.entries for way in ways.values())
-    setup = TIMINGS.call * _CALLS_TO_SET_UP * len(tour) + TIMINGS.table_entry * table_entries
-    setup += sum(own.setup for own in swept.values())
+    setup = TIMINGS.solve + TIMINGS.step * len(tour) + sum(own.setup for own in swept.values())
+    setup += sum(_tables_work(law, way, tour) for law, way in ways.items() if way.kind != "resolvents")
+    keeps_factors = tour.uses_busy_sets and len(tour) * tour.all_states <= KEPT_FACTORS
+    if keeps_factors:  # they are worked out once
+        steps = slowing * TIMINGS.set_step * sum(tour.size(step.kept) for step in tour.lap)
+        steady_lap, setup = steps + sum(calls_work), setup + sum(passes_work) - steps
+    else:
+        steady_lap = sum(swept[k].work if k in swept else passes_work[k] + calls_work[k] for k in range(len(tour)))
+    steady_lap += TIMINGS.mixing * stage
 
     depth = min(_DEEPEST, stage + 1, int(_ANDERSON_BYTES / (16 * stage)))
     depth = depth if depth > 1 else 0
@@ -246,7 +277,7 @@ def estimate(tour: PhaseTour) -> LapCost:
         memory += 8 * stage  # the weights of its rounding
     if not tour.uses_busy_sets:
         memory += _NEIGHBOUR_BYTES * tour.density * len(tour) * tour.all_states
-    elif len(tour) * tour.all_states <= KEPT_FACTORS:
+    elif keeps_factors:
         memory += 8 * len(tour) * tour.all_states
     return LapCost(setup, lap, steady_lap, last_lap, memory, depth, plan.is_rough)
 
@@ -254,15 +285,15 @@ def estimate(tour: PhaseTour) -> LapCost:
 def _swept_step(tour: PhaseTour, step: TourStep, skew: Skew, walk: AgeingCost, operation: AgeingCost) -> _StepCost:
     """It counts the sweeps and the rows of `erlang_step`. A way by resolvents makes a call for each of its phases."""
     ahead, started = tour.phases[step.machine] + 1, tour.phases[step.machine - 1] + 1  # their states
-    rows_swept, others = float(started * ahead), TIMINGS.call * _CALLS_A_STEP  # in the wait
+    rows_swept, others = float(started * ahead), TIMINGS.step_calls  # in the wait
     if walk.kind == "resolvents" and walk.calls:
         rows_swept += (started + 2 * walk.calls - 2) * ahead
     elif walk.kind == "products":
-        others += TIMINGS.entry * tour.size(step.held) * walk.passes + TIMINGS.call * walk.calls
+        others += walk.work(tour.size(step.held)) + TIMINGS.call * walk.calls
     if operation.kind == "resolvents":
         rows_swept += operation.calls * started
     else:
-        others += TIMINGS.entry * tour.size(step.kept) * operation.passes + TIMINGS.call * operation.calls
+        others += operation.work(tour.size(step.kept)) + TIMINGS.call * operation.calls
 
     places = tour.size(skew.outer) * skew.pitch
     workspace = places * (3 * ahead + started) + 2 * skew.pitch

@@ -1,6 +1,7 @@
 """The work and the memory that the explicit matrices need. ``benchmarks/refit_costs.py`` refits the coefficients."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,13 @@ import numpy as np
 from uline.errors import LimitError
 from uline.solvers.base import WORK_CEILING
 from uline.solvers.chain.cost import COMPLEX_LAP, LapCost, cheapest, check_room, estimate, least_memory
-from uline.solvers.chain.processing import ErlangPhases
+from uline.solvers.chain.processing import ErlangPhases, Phases
 from uline.solvers.chain.tour import Machines, PhaseTour
 
 MOST_DIRECT = 1500  # states, up to which the stationary state is found by elimination
 
 _MOST_NONZEROS = 5e8
-_CALLS_A_STEP, _MOST_CALLS = 5, 20  # to build a step; and for its passes, beyond which their entries cost far more
+_MOST_CALLS = 20  # for the passes of a step, beyond which their entries cost far more
 
 # Bytes: for a nonzero that is kept, and one of the step being built; for a state and axis of the generator; for a
 # block of columns, at most and for an entry; and for an entry of the dense matrices of the elimination.
@@ -27,15 +28,18 @@ _SHIFTS_A_STEP = 3  # the walk's, the wait's and the operation's
 class Timings(NamedTuple):
     """What one operation takes, in nominal seconds."""
 
-    entry: float = 6e-8  # one pass over one entry of a block of columns
-    further_entry: float = 8e-9  # the same in the further columns of a law that is not Erlang, which share the indices
-    call: float = 1e-3  # into SciPy, while building
-    nonzero: float = 5e-8  # building one
-    product: float = 1e-9  # multiplying by one
-    step: float = 1e-4  # the calls of one step of a lap
-    factor_call: float = 4e-4  # with cycles: the calls that make the LU factors of a resolvent,
-    factor_entry: float = 3e-8  # each entry of those,
-    factor_product: float = 2e-10  # and each multiplication in finding them
+    entry: float = 1.5e-08  # one pass over one entry of a block of columns
+    further_entry: float = 4.2e-08  # the same in the further columns of a law that is not Erlang
+    matrix: float = 0.013  # the calls into SciPy that build a step's matrix,
+    call: float = 2.8e-05  # and those of each pass
+    dense_product: float = 1.2e-10  # a multiplication in the product of a lap's dense matrices, or in the elimination
+    nonzero: float = 6.7e-08  # building one
+    product: float = 1.2e-09  # multiplying by one
+    step: float = 0.00012  # the calls of one step of a lap
+    factor_call: float = 0.00041  # with cycles: the calls that make the LU factors of a resolvent,
+    factor_entry: float = 3.4e-09  # each entry of those,
+    factor_product: float = 1.6e-11  # each multiplication in finding them,
+    factor_solve: float = 2.7e-11  # and each entry again in a solve
 
 
 TIMINGS = Timings()
@@ -58,33 +62,54 @@ def nonzeros(tour: PhaseTour) -> float:
     return every * sum(shares[k - 1] * shares[k] for k in range(len(tour)))
 
 
-def _factors(tour: PhaseTour) -> tuple[float, float]:
-    """The entries of the LU factors of one resolvent, and the work of finding them. Both are 0 without cycles.
+class _Factors(NamedTuple):
+    """The LU factors of one resolvent: their most entries, and the work of finding them and of a solve."""
+
+    entries: float = 0.0
+    finding: float = 0.0
+    solving: float = 0.0
+
+
+def _factors(tour: PhaseTour) -> _Factors:
+    """There are none without cycles.
 
     The blocks are the products of the machines' classes. One of b states fills in to at most b² entries, and as many
-    towards its neighbour on each axis.
+    towards its neighbour on each axis. It fills only its band, and the work counts that.
     """
     if not tour.has_cycles:
-        return 0.0, 0.0
+        return _Factors()
     sizes = [np.unique(run.classes, return_counts=True)[1] for run in tour.runs]
     entries, products = (math.prod(float((own**power).sum()) for own in sizes) for power in (2, 3))
     entries *= 1 + len(tour.running) / 2  # on average, a block has a neighbour on half the axes
-    work = TIMINGS.factor_call + TIMINGS.factor_entry * entries + TIMINGS.factor_product * products
-    return entries, work
+    band = max(_band(run) for run in tour.runs if run.has_cycles)
+    finding = TIMINGS.factor_call + TIMINGS.factor_entry * entries * band + TIMINGS.factor_product * products * band**2
+    return _Factors(entries, finding, TIMINGS.factor_solve * entries * band)
+
+
+def _band(run: Phases) -> float:
+    """The longest move within a class, as a share of the largest class."""
+    (sources, targets, _), classes = run.moves, run.classes
+    longest = np.abs(targets - sources)[classes[sources] == classes[targets]].max()
+    return float(longest / np.bincount(classes).max())
+
+
+def factoring_a_lap(tour: PhaseTour) -> float:
+    """The work of the LU factors for all steps of a lap. Each new discount needs its own."""
+    return len(tour) * _SHIFTS_A_STEP * _factors(tour).finding
 
 
 def step_costs(tour: PhaseTour) -> LapCost:
     """Of a lap by the steps of `cyclic`, without matrices. Raises `LimitError` for too large a line."""
     check_room(tour, least_memory(tour))
-    entries, factoring = _factors(tour)
+    entries, factoring, a_solve = _factors(tour)
     cost = estimate(tour)
     if tour.has_cycles:
         generators = _GENERATOR_BYTES * tour.all_states * (1 + len(tour.running))
         # The last lap is discounted, and so has new shifts each time. Its tensor at least halves with each step.
         last_lap = _SHIFTS_A_STEP * (factoring + len(tour) * TIMINGS.factor_call) / COMPLEX_LAP
-        solving = len(tour) * _SHIFTS_A_STEP * (TIMINGS.step + TIMINGS.product * entries)
+        solving = len(tour) * _SHIFTS_A_STEP * (TIMINGS.step + a_solve)
         cost = cost._replace(
-            setup=cost.setup + len(tour) * _SHIFTS_A_STEP * factoring,
+            setup=cost.setup + factoring_a_lap(tour),
             lap=cost.lap + solving,
             steady_lap=cost.steady_lap + solving,
             last_lap=cost.last_lap + last_lap,
@@ -105,15 +130,18 @@ def costs(tour: PhaseTour) -> tuple[float, LapCost]:
     if count > _MOST_NONZEROS:
         raise LimitError(f"it has {tour.states_in_words()}, whose matrices have {count:.2g} nonzeros")
     matrix_free, build = step_costs(tour), TIMINGS.nonzero * count
-    factor_entries, factoring = _factors(tour)
+    _, factoring, a_solve = _factors(tour)
     for machine in range(len(tour)):
         walk, operation = (cheapest(law, tour).passes for law in tour.times_before(machine))
         columns = tour.size(followed(tour, (machine - 1) % len(tour)))
         passes = 2 + walk + operation / (tour.phases[machine] + 1)
         own = min(columns, tour.phases[machine] + 1)
         an_entry = TIMINGS.entry * own + TIMINGS.further_entry * (columns - own)
-        build += passes * (an_entry * tour.all_states + TIMINGS.product * columns * factor_entries)
-        build += TIMINGS.call * (_CALLS_A_STEP + min(walk + operation, _MOST_CALLS)) + _SHIFTS_A_STEP * factoring
+        build += passes * (an_entry * tour.all_states + columns * a_solve)
+        build += TIMINGS.matrix + TIMINGS.call * min(walk + operation, _MOST_CALLS) + _SHIFTS_A_STEP * factoring
+    if tour.states <= MOST_DIRECT:
+        sizes = [tour.size(step.kept) for step in tour.lap]  # of the stages
+        build += TIMINGS.dense_product * sizes[-1] * sum(before * after for before, after in pairwise(sizes))
     if build > WORK_CEILING:
         raise LimitError(f"it has {tour.states_in_words()}, whose matrices would take {build:.2g} seconds to build")
     size += matrix_free.memory + min(_BLOCK_BYTES, _COLUMN_BYTES * tour.states * tour.all_states)

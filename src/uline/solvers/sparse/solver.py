@@ -12,7 +12,7 @@ from uline.solvers.base import Correlations, Figure, Offer, Request, Slopes, Sol
 from uline.solvers.chain.cost import COMPLEX_LAP
 from uline.solvers.chain.tour import PhaseTour
 from uline.solvers.routes import on_any_route, on_its_route
-from uline.solvers.sparse.cost import costs, step_costs
+from uline.solvers.sparse.cost import costs, factoring_a_lap, step_costs
 
 
 class SparseSolver(Solver):
@@ -77,5 +77,6 @@ class SparseSolver(Solver):
 
         form = AnyPhaseForm(PhaseTour.of(line, with_cycles=True))
         cost = step_costs(form.tour)
-        at_new_shifts = cost._replace(last_lap=cost.last_lap + line.pieces_inside * cost.setup / COMPLEX_LAP)
+        factoring = line.pieces_inside * factoring_a_lap(form.tour)
+        at_new_shifts = cost._replace(last_lap=cost.last_lap + factoring / COMPLEX_LAP)
         return answers.time_in_line(form, line.pieces_inside, request, at_new_shifts)
