@@ -17,7 +17,6 @@ import uline
 from uline.solvers.base import Request
 
 TOL = 1e-10
-STORM_TARGETS = {(8, 3): 100, (5, 9): 100, (16, 1): 1000, (9, 3): 300}
 
 
 def solve(machines, phases, method="chain", tol=TOL):
@@ -25,8 +24,9 @@ def solve(machines, phases, method="chain", tol=TOL):
 
 
 def warm_up():
-    """Loads the kernels of both forms."""
+    """Loads the kernels of both forms, and those of the sweeps."""
     solve(3, 2)
+    solve(8, 3)
     solve(6, 1)
 
 
@@ -41,9 +41,7 @@ def off(value, machines, phases):
 
 
 def against_storm(full):
-    for size, target in STORM_TARGETS.items():
-        if size == (9, 3) and not full:
-            continue
+    for size in [(8, 3), (5, 9), (16, 1), *[(9, 3)] * full]:
         method = "auto" if size == (9, 3) else "chain"
         seconds, result = timed(partial(solve, *size, method))
         row = {
@@ -57,7 +55,7 @@ def against_storm(full):
         if storm.installed():
             peer = storm.solve(result.line)
             row |= {"Storm s": peer.seconds, "Storm MB": peer.peak_mb, "Storm off by": off(peer.cycle_time, *size)}
-            row |= {"times faster": peer.seconds / seconds, "target": target}
+            row |= {"times faster": peer.seconds / seconds}
         yield row
 
 
@@ -117,10 +115,10 @@ def other_jobs():
     request = Request(TOL)
     jobs = {
         "F(8,3)": lambda: chain.solve(base(), request),
-        "with lognormal operations and constant walks (target: 10)": lambda: chain.solve(lognormal(), request),
+        "with lognormal operations and constant walks": lambda: chain.solve(lognormal(), request),
         "with the sd of the gap": lambda: chain.solve(base(), replace(request, figures=SD)),
         "with the distribution of the gap": lambda: chain.solve(base(), replace(request, figures=GAP)),
-        "with every slope (target: 5)": lambda: chain.sensitivity(base(), request),
+        "with every slope": lambda: chain.sensitivity(base(), request),
         "F(4,3)": lambda: chain.solve(uline.family(4, 3), request),
     }
     seconds = {name: timed(job, patience=1).seconds for name, job in jobs.items()}
@@ -128,7 +126,8 @@ def other_jobs():
 
 
 def compiling():
-    for name, size in (("Erlang processing", (3, 2)), ("exponential processing", (6, 1))):
+    sizes = {"Erlang processing": (3, 2), "the same by sweeps, F(8,3)": (8, 3), "exponential processing": (6, 1)}
+    for name, size in sizes.items():
         with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
             first, second = (in_fresh_process(summary, *size).seconds for _ in range(2))
         yield {"kernels for": name, "first run s": first, "second run s": second}
@@ -169,18 +168,20 @@ def bandwidth():
     from uline.runtime.threads import limited_to
     from uline.solvers.chain.busy_sets import BusySetForm
     from uline.solvers.chain.neighbours import Neighbours
+    from uline.solvers.chain.phases import PhaseForm
     from uline.solvers.chain.processing import ErlangPhases
     from uline.solvers.chain.resolvent import Resolvent
     from uline.solvers.chain.tour import PhaseTour
 
-    def row(name, entries, arrays, job):
-        streams = np.ones((arrays // 2, entries))
+    def row(name, entries, arrays, job, passes=1, dtype=np.float64):
+        streams = np.ones((arrays // 2, entries), dtype)
         stream = 2 * streams.nbytes / timed(lambda: np.multiply(streams, 1.0, out=streams), repeats=20).seconds
         with limited_to(1):
-            seconds = timed(job, repeats=20).seconds
-        moved = 8 * entries * arrays
+            seconds = timed(job, repeats=20).seconds / passes
+        size = streams.itemsize * entries
+        moved = size * arrays
         figures = {"ns an entry": 1e9 * seconds / entries, "GB/s": moved / seconds / 1e9, "stream GB/s": stream / 1e9}
-        return {"kernel": name, "tensor MB": 8 * entries / 1e6, **figures, "share": f"{moved / seconds / stream:.0%}"}
+        return {"kernel": name, "tensor MB": size / 1e6, **figures, "share": f"{moved / seconds / stream:.0%}"}
 
     for machines in (8, 10, 12):
         axes = [Neighbours.of_machine(ErlangPhases(3, 1 / machines), busy=False, back=False)] * machines
@@ -188,6 +189,18 @@ def bandwidth():
         with limited_to(1):
             job = partial(Resolvent(axes).apply, tensor, 3.0, 3.0)
         yield row(f"resolvent, F({machines},3)", len(tensor), 2, job)
+    for machines in (8, 10, 12):
+        form = PhaseForm(PhaseTour.of(uline.family(machines, 3)))
+        state, sweeps = form.start(), 12 * machines  # a step has 6 for the walk, 4 for the wait and 2 for the operation
+        yield row(f"sweep, F({machines},3)", len(state), 2, partial(form.steady_lap, state), sweeps)
+        yield row(
+            f"sweep in single precision, F({machines},3)",
+            len(state),
+            2,
+            partial(form.rough_lap, state),
+            sweeps,
+            np.float32,
+        )
     for machines, arrays in ((16, 4), (20, 4), (24, 2)):  # with alpha and beta read from memory, or worked out anew
         form = BusySetForm(PhaseTour.of(uline.family(machines, 1)))
         state = np.ones(2 ** (machines - 1))
@@ -201,15 +214,16 @@ def main(section):
     section.table(
         "Against SciPy", against_scipy(section.full), "SciPy gets the explicit matrices of `uline.embedded_chain`."
     )
-    section.table("The largest lines", largest(section.full), "F(12,3) and F(26,1) are to stay under 2,000 MB.")
+    section.table("The largest lines", largest(section.full))
     section.table("Other laws and figures", other_jobs())
     section.table("Compilation", compiling(), "A small line in a fresh process, with imports of the kernels.")
     section.plot("growth", growth(), "The chain's time against machines, phases and digits")
     section.table(
         "Kernels against memory bandwidth",
         bandwidth(),
-        "A kernel is credited with the bytes that it must read and write once. A resolvent also adds a neighbour for "
-        "each machine and divides, for every entry, so arithmetic and the caches limit it before memory does.",
+        "A kernel is credited with the bytes that it must read and write once. A resolvent or a sweep also adds a "
+        "neighbour for each machine, for every entry, so arithmetic and the caches limit it before memory does. "
+        "A sweep's time is its share of a whole lap.",
     )
 
 
