@@ -42,6 +42,7 @@ PULL = 0.3  # the weight of a coefficient's change, beside that of one job's mis
 class Job(NamedTuple):
     run: object  # returns the work that it counted
     offer: object = None  # returns the forecast of that work, for a plain solve
+    make: object = None  # the part of `run` that only makes the line, where that is to be taken off its time
 
 
 def candidate_lines():
@@ -83,6 +84,7 @@ def jobs_for(solver, most_work):
                 yield Job(
                     lambda make=make, tol=tol: solver.solve(make(), Request(tol)).work,
                     lambda make=make, tol=tol: solver.offer(make(), tol).work,
+                    make,
                 )
 
 
@@ -199,6 +201,7 @@ def fit(solver, cost, most_work):
     clocked = [timed(job.run, repeats=3, patience=0.5) for job in jobs]
     jobs, clocked = zip(*((job, run) for job, run in zip(jobs, clocked, strict=True) if run.value), strict=True)
     seconds, work = np.array(clocked).T
+    seconds -= [timed(job.make, repeats=3).seconds if job.make else 0.0 for job in jobs]
     count, parts = len(cost.TIMINGS), []
     for raised in 1 + STEP * np.eye(count):
         with scaled(cost, "TIMINGS", raised):

@@ -49,22 +49,22 @@ class Timings(NamedTuple):
     """What one operation takes."""
 
     entry: float = 2.2e-09  # one pass over one entry of a tensor of phases: by a resolvent,
-    series_entry: float = 1.3e-09  # in a uniformization,
-    product_entry: float = 2.6e-09  # and in Kronecker products
-    set_step: float = 8.7e-10  # a step, for one set of busy machines
-    set_entry: float = 2.9e-10  # and one pass in working out its factors
+    series_entry: float = 1.2e-09  # in a uniformization,
+    product_entry: float = 2.9e-09  # and in Kronecker products
+    set_step: float = 6.5e-10  # a step, for one set of busy machines
+    set_entry: float = 2.4e-10  # and one pass in working out its factors
     beyond_cache: float = 0.19  # the share that a tensor adds which does not stay in the cache
     swept_term: float = 1e-10  # in a sweep, one term of one place's sum
     swept_beyond_cache: float = 0.34  # as above, for the workspace of the sweeps
-    sweeper: float = 0.00028  # setting up a step's sweeps, besides their tables
-    mixing: float = 2.5e-08  # the acceleration and the norms of a lap, for one state
-    table_entry: float = 6.1e-09  # one Poisson chance
-    squared_entry: float = 3.7e-09  # one entry of a matrix that is found by squaring,
-    squared_product: float = 9.1e-11  # and each of that entry's terms
-    quadrature: float = 0.0012  # setting one up, for a density
-    call: float = 1.7e-06  # of a kernel or a small matrix product, from Python
-    step_calls: float = 1.2e-05  # the other calls of a step
-    step: float = 0.00056  # setting one up
+    sweeper: float = 0.00039  # setting up a step's sweeps, besides their tables
+    mixing: float = 2.6e-08  # the acceleration and the norms of a lap, for one state
+    table_entry: float = 3.2e-09  # one Poisson chance
+    squared_entry: float = 3.9e-09  # one entry of a matrix that is found by squaring,
+    squared_product: float = 8.7e-11  # and each of that entry's terms
+    quadrature: float = 0.00048  # setting one up, for a density
+    call: float = 1.8e-06  # of a kernel or a small matrix product, from Python
+    step_calls: float = 2e-05  # the other calls of a step
+    step: float = 0.00057  # setting one up
     solve: float = 0.0012  # what any solve takes besides
 
 
