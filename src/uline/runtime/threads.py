@@ -1,13 +1,15 @@
 """Running GIL-free work on several cores, safely after ``fork`` and from any thread."""
 
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from functools import lru_cache
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
@@ -75,15 +77,21 @@ def run_all(tasks: Sequence[Callable[[], T]]) -> list[T]:
     return [results[index] for index in range(len(tasks))]
 
 
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> Any:
+    """Those with thread pools. Finding them takes a millisecond, and only a change of the `modules` can add one."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Keep BLAS on one thread: quicker on small matrices, and the same bits whatever the number of cores."""
     shared = _shared
     with shared.lock:
         if not shared.blas_holders:
-            from threadpoolctl import threadpool_limits
-
-            shared.blas_limit.enter_context(threadpool_limits(1, "blas"))
+            shared.blas_limit.enter_context(_libraries(len(sys.modules)).limit(limits=1, user_api="blas"))
         shared.blas_holders += 1
     try:
         yield
