@@ -68,7 +68,7 @@ class Timings(NamedTuple):
 class Forecast(NamedTuple):
     """With d the digits beyond 3, a solve takes
 
-        setup × K × setup_factor^d  +  scale × K^α × (points / 30)^β × rivalry^γ × factor^d.
+        (setup × K + setup_pair × K²) × setup_factor^d  +  scale × K^α × (points / 30)^β × rivalry^γ × factor^d.
 
     The first part is the calls of each level, and the second the arithmetic. The points are those of the first
     lattice. The *rivalry* is the second greatest wait of a worker whose laps all take their mean, over the cycle time:
@@ -76,15 +76,16 @@ class Forecast(NamedTuple):
     Fitted to random lines of the calibration's kinds, of other seeds, and to F(K, m).
     """
 
-    setup: float = 0.0082
-    setup_factor: float = 1.4
-    scale: float = 0.032
-    machines_power: float = 1.4  # α
-    points_power: float = 1.1  # β
-    rivalry_power: float = 0.43  # γ
-    factor_a_machine: float = 0.0065  # the factor is 1, and more on a longer line,
-    factor_if_kinked: float = 0.5  # and where the laws have kinks
-    aligned: float = 3.4  # times the scale on an aligned lattice, where every node is a term
+    setup: float = 0.0059  # for each machine,
+    setup_pair: float = 0.001  # and for each pair of machines
+    setup_factor: float = 1.3
+    scale: float = 0.045
+    machines_power: float = 0.98  # α
+    points_power: float = 1.4  # β
+    rivalry_power: float = 0.4  # γ
+    factor_a_machine: float = 0.0023  # the factor is 1, and more on a longer line,
+    factor_if_kinked: float = 0.52  # and where the laws have kinks
+    aligned: float = 3.8  # times the scale on an aligned lattice, where every node is a term
 
 
 class AtomicForecast(NamedTuple):
@@ -185,7 +186,8 @@ def _work_on_a_mesh(tour: ShiftedTour, tol: float) -> float:
     scale = FORECAST.scale * (FORECAST.aligned if tour.is_aligned else 1)
     factor = 1 + FORECAST.factor_a_machine * min(count, _LONG)
     factor += FORECAST.factor_if_kinked * (spacing.schedule is not SMOOTH)
-    return FORECAST.setup * count * FORECAST.setup_factor**digits + scale * size * breadth * factor**digits
+    setup = FORECAST.setup * count + FORECAST.setup_pair * count**2
+    return setup * FORECAST.setup_factor**digits + scale * size * breadth * factor**digits
 
 
 def memory_of_level(machines: int, points: int, most_rank: float, before: tuple[int, float, int] | None) -> float:

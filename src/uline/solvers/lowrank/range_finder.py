@@ -25,7 +25,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uline.numerics.arrays import Array
-from uline.numerics.small_matrices import add_multiple, inner, matrix, multiply, orthonormalise
+from uline.numerics.small_matrices import add_multiple, copy, inner, matrix, multiply, orthonormalise
 from uline.runtime import team
 from uline.runtime.jit import kernel, routine
 from uline.runtime.threads import cores
@@ -88,12 +88,10 @@ def _laid_out(terms: TrainSum, sketch: Train) -> _Terms:
     bonds = np.ones((len(shapes) + 1, 3), np.intp)
     bonds[:, 0], bonds[:-1, 1], bonds[:-1, 2] = len(terms.weights), shapes[:, 0], sketch.packed.shapes[:, 0]
     contractions = empty_packed(bonds)
-    contractions.entries[-len(terms.weights) :] = 1
-    cores, reversed_sketch = (
-        _permuted(terms.cores.packed, _RANKS_FIRST),
-        _permuted(sketch.astype(float).packed, _REVERSED),
-    )
-    return _Terms(shapes, cores, terms.matrices.packed, reversed_sketch, contractions)
+    contractions.entries[-len(terms.weights) :] = 1  # at the right end
+    ranks_first = _permuted(terms.cores.packed, _RANKS_FIRST)
+    reversed_sketch = _permuted(sketch.astype(float).packed, _REVERSED)
+    return _Terms(shapes, ranks_first, terms.matrices.packed, reversed_sketch, contractions)
 
 
 @kernel
@@ -125,19 +123,22 @@ def _with_room(terms: _Terms, weights: Array, law: Packed) -> tuple[Packed, _Roo
         a, j, b = terms.shapes[place]
         d, _, c_of_sketch = terms.sketch.shapes[place]
         wanted = d + (law.shapes[place, 2] if len(law.starts) and place < places - 1 else 0)
-        e = min(wanted, c * j)
+        e = min(wanted, c * j)  # no more rows can be independent
         shapes[place, 0], shapes[place, 1], shapes[place, 2] = c, j, e
-        longest = max(longest, max(a, max(c, c_of_sketch)) * j * max(b, wanted), max(a, c) * max(wanted, c))
+        left, right = max(a, max(c, c_of_sketch)), max(b, wanted)
+        longest = max(longest, left * max(j * right, c))  # any core, or V
         products += count * a * j * b * e
         c = e
-    by_term, single = np.empty((3, count, longest)), np.empty((4, longest))
-    for term in range(count):
-        for a in range(weights.shape[1]):
-            by_term[0, term, a] = weights[term, a]
-    single[3, 0] = 1
-    room = _Room(
-        by_term[0], by_term[1], by_term[2], single[0], single[1], _permuted(law, _REVERSED), single[2], single[3]
+
+    coefficients, unfolded, sketched = (
+        np.empty((count, longest)),
+        np.empty((count, longest)),
+        np.empty((count, longest)),
     )
+    basis, dual, moments, under_law = np.empty(longest), np.empty(longest), np.empty(longest), np.empty(longest)
+    copy(weights, coefficients)
+    under_law[0] = 1
+    room = _Room(coefficients, unfolded, sketched, basis, dual, _permuted(law, _REVERSED), moments, under_law)
     return empty_packed(shapes), room, products
 
 
