@@ -21,6 +21,7 @@ USUAL_GROWTH = 2.5  # which is assumed until two levels show it
 ATOMIC_GROWTH = 4.0  # likewise on an atomic lattice, whose bases are as long as the lattice
 
 _DECOUPLED_WORK = 0.01  # of a line of one machine, which quadrature solves
+_NO_WAIT_WORK = 3e-4  # for each machine of a line on which the worker never waits
 _FINEST_TOL = 1e-11  # that the method can reach
 _FIRST_DIGITS = 3  # that the first three levels give, which are always run
 _HEAVIEST = 10  # the load beyond which the work grows no further
@@ -73,19 +74,19 @@ class Forecast(NamedTuple):
     The first part is the calls of each level, and the second the arithmetic. The points are those of the first
     lattice. The *rivalry* is the second greatest wait of a worker whose laps all take their mean, over the cycle time:
     ranks are high only where several machines are waited for.
-    Fitted to random lines of the calibration's kinds, of other seeds, and to F(K, m).
+    Fitted to random lines of the calibration's kinds, of other seeds, to the reference cells and to F(K, m).
     """
 
-    setup: float = 0.0059  # for each machine,
-    setup_pair: float = 0.001  # and for each pair of machines
+    setup: float = 0.0061  # for each machine,
+    setup_pair: float = 0.0011  # and for each pair of machines
     setup_factor: float = 1.3
-    scale: float = 0.045
-    machines_power: float = 0.98  # α
-    points_power: float = 1.4  # β
-    rivalry_power: float = 0.4  # γ
-    factor_a_machine: float = 0.0023  # the factor is 1, and more on a longer line,
-    factor_if_kinked: float = 0.52  # and where the laws have kinks
-    aligned: float = 3.8  # times the scale on an aligned lattice, where every node is a term
+    scale: float = 0.047
+    machines_power: float = 1.0  # α
+    points_power: float = 1.6  # β
+    rivalry_power: float = 0.46  # γ
+    factor_a_machine: float = 0.0015  # the factor is 1, and more on a longer line,
+    factor_if_kinked: float = 0.54  # and where the laws have kinks
+    aligned: float = 3.3  # times the scale on an aligned lattice, where every node is a term
 
 
 class AtomicForecast(NamedTuple):
@@ -161,7 +162,7 @@ def expected_work(stations: Sequence[Station], tol: float) -> float:
         return math.inf
     tour = ShiftedTour.of(stations)
     if not tour.awaited:
-        return _DECOUPLED_WORK * count
+        return _NO_WAIT_WORK * count
     return _work_on_atoms(tour, tol) if tour.is_atomic else _work_on_a_mesh(tour, tol)
 
 
