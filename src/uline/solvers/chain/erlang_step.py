@@ -30,7 +30,7 @@ from uline.solvers.chain.form import StepTimes
 from uline.solvers.chain.neighbours import Neighbours
 from uline.solvers.chain.processing import Phases
 from uline.solvers.chain.skew import Skew
-from uline.solvers.chain.sweeps import NO_EXIT, Rows, Sweep, Sweeper
+from uline.solvers.chain.sweeps import NO_EXIT, ResolventSweep, RowCounts, Sweeper
 
 
 class ErlangStep:
@@ -63,7 +63,7 @@ class ErlangStep:
             sweeps = [self._wait(phase, self._raced, chance) for phase, chance in enumerate(chances.tolist())]
         if isinstance(operation, Resolvents):
             sweeps += [self._operate(rate) for phases, rate in operation.erlangs for _ in range(phases)]
-        rows = Rows(self._after + started.count + 1, read=side, written=started.count + 1)
+        rows = RowCounts(self._after + started.count + 1, read=side, written=started.count + 1)
         self.sweeper = Sweeper(sweeps, rows, skew, axis, self._unit)
 
     def arrival(self, state: Array) -> Array:
@@ -76,7 +76,7 @@ class ErlangStep:
             chances[:-1], chances[-1] = np.convolve(chances, self._advances)[: len(chances) - 1], chances @ self._ends
         return chances[::-1]
 
-    def _race(self, phases: int, rate: float) -> list[Sweep]:
+    def _race(self, phases: int, rate: float) -> list[ResolventSweep]:
         """The walk and the wait, each x_b as soon as it can be had."""
         count, sweeps = self._started.count, []
         lattice, p, q = _lattice(phases, rate, self._started)
@@ -90,19 +90,23 @@ class ErlangStep:
                 sweeps.append(self._age(self._finished, shift=walking, own=own, feed=feed))
         return [*sweeps, self._wait(count, self._finished, 1.0)]
 
-    def _age(self, target: int, shift: float, own: float, feed: float) -> Sweep:
-        return Sweep(target, self._raced, self._ahead.count, NO_EXIT, self._ahead.rate / self._unit, shift, own, feed)
+    def _age(self, target: int, shift: float, own: float, feed: float) -> ResolventSweep:
+        return ResolventSweep(
+            target, self._raced, self._ahead.count, NO_EXIT, self._ahead.rate / self._unit, shift, own, feed
+        )
 
-    def _wait(self, phase: int, source: int, chance: float) -> Sweep:
+    def _wait(self, phase: int, source: int, chance: float) -> ResolventSweep:
         ahead, mu = self._ahead, self._started.rate / self._unit
         shift, own = mu if phase < self._started.count else 0.0, mu if phase else 0.0
-        return Sweep(
+        return ResolventSweep(
             self._waiting, source, ahead.count, self._after + phase, ahead.rate / self._unit, shift, own, chance
         )
 
-    def _operate(self, rate: float) -> Sweep:
+    def _operate(self, rate: float) -> ResolventSweep:
         started, shift = self._started, rate / self._unit
-        return Sweep(self._after, self._after, started.count, NO_EXIT, started.rate / self._unit, shift, shift, 0.0)
+        return ResolventSweep(
+            self._after, self._after, started.count, NO_EXIT, started.rate / self._unit, shift, shift, 0.0
+        )
 
 
 def _lattice(phases: int, rate: float, run: Phases) -> tuple[list[list[float]], float, float]:

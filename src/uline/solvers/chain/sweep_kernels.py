@@ -35,7 +35,7 @@ def run_tasks(
 ) -> None:
     """A task is a block and a range of sweeps. The first sweep also reads the block in, and the last writes it out.
 
-    `layout` holds the pitch and the length of a row, the three counts of `Rows`, and P, I, c and b of `skew`.
+    `layout` holds the pitch and the length of a row, the three counts of `RowCounts`, and P, I, c and b of `skew`.
     The `block_` tables are the `Neighbours` of the blocks, but for `block_back`, which counts places. `lags` ends with
     a 0. `diagonals` has a row for each lag, and before those one with the rates at which the places are left.
     """
@@ -66,7 +66,7 @@ def _sweep(
     lags: Tensor,
     diagonals: Tensor,
 ) -> None:
-    """On the block at `start`. `rows` and `numbers` are the fields of a `Sweep`. In the notation of `resolvent`,
+    """On the block at `start`. `rows` and `numbers` are the fields of a `ResolventSweep`. In the notation of `resolvent`,
 
     y(i) ← (own y(i) + feed x(i) + Σ_j q(j, i) y(j)) / (shift + r(i)).
     """

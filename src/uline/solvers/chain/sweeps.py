@@ -28,7 +28,7 @@ from uline.solvers.chain.sweep_kernels import run_tasks, set_inflows, set_rates
 NO_EXIT = -1
 
 
-class Sweep(NamedTuple):
+class ResolventSweep(NamedTuple):
     """y and x start at the rows `target` and `source`, and their machine has so many `phases` of this `rate`.
 
     With an `exit` row, all stops once that machine is done. y then lacks that state, and the row gets the mass that
@@ -45,10 +45,10 @@ class Sweep(NamedTuple):
     feed: float
 
 
-_INTEGERS = Sweep._fields.index("rate")
+_INTEGERS = ResolventSweep._fields.index("rate")
 
 
-class Rows(NamedTuple):
+class RowCounts(NamedTuple):
     """Of a block. The tensor that is read in takes its first rows, and the one that is written out its last."""
 
     in_all: int
@@ -77,7 +77,12 @@ class Sweeper:
     """
 
     def __init__(
-        self, sweeps: Sequence[Sweep], rows: Rows, skew: Skew, axis: Callable[[int], Neighbours], unit: float
+        self,
+        sweeps: Sequence[ResolventSweep],
+        rows: RowCounts,
+        skew: Skew,
+        axis: Callable[[int], Neighbours],
+        unit: float,
     ) -> None:
         outer_axes = [axis(machine) for machine in skew.outer]
         outer = Neighbours.of(outer_axes)
@@ -135,7 +140,7 @@ def _row_tables(skew: Skew, axis: Callable[[int], Neighbours], unit: float) -> t
     return lags, diagonals
 
 
-def _passes(sweeps: Sequence[Sweep]) -> list[tuple[int, int]]:
+def _passes(sweeps: Sequence[ResolventSweep]) -> list[tuple[int, int]]:
     """Ranges of the sweeps, in none of which two have the same target."""
     starts = [0]
     for place, sweep in enumerate(sweeps):

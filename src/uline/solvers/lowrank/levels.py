@@ -6,7 +6,7 @@ refined, the answers would agree from level to level and still be wrong.
 
 from typing import NamedTuple
 
-from uline.solvers.lowrank.parameters import LEVELS, Schedule
+from uline.solvers.lowrank.parameters import LEVELS, LevelSchedule
 
 
 class Level(NamedTuple):
@@ -21,7 +21,7 @@ class Level(NamedTuple):
     most_rank: int
 
     @classmethod
-    def at(cls, number: int, machines: int, schedule: Schedule) -> "Level":
+    def at(cls, number: int, machines: int, schedule: LevelSchedule) -> "Level":
         """The level of this number, from 0. Each gains about a digit on most lines."""
         length = max(machines / LEVELS.short_line, 1)  # in a long line small errors add up, so levels start finer
         shrinking = LEVELS.fineness_ratio**number

@@ -33,7 +33,7 @@ class OffsetParameters:
 
 
 @dataclass(frozen=True)
-class Schedule:
+class LevelSchedule:
     """Each of a level's thresholds is  first × ratio^n.  These are the parts that depend on the processing times.
 
     They are set so that the ranks, which cost most, also leave the greatest error. [calibrated, tuned]
@@ -50,7 +50,7 @@ class Schedule:
 
 
 # On smooth laws one more function or term gains a digit, so these are taken early.
-SMOOTH = Schedule(
+SMOOTH = LevelSchedule(
     first_fineness=0.75,
     first_basis_cut=5e-5,
     basis_cut_ratio=0.15,
@@ -62,7 +62,7 @@ SMOOTH = Schedule(
 )
 # With kinks the small functions are many, and oscillate so that the ages' law all but cancels them. But the bias
 # function has a kink where two machines finish together, so a small singular value at a bond counts for more.
-KINKED = Schedule(
+KINKED = LevelSchedule(
     first_fineness=1.1,
     first_basis_cut=1e-3,
     basis_cut_ratio=0.2,
@@ -73,7 +73,7 @@ KINKED = Schedule(
     rank_ratio=1.35,
 )
 # Atoms cancel nothing, and every node is a term.
-ON_ATOMS = Schedule(
+ON_ATOMS = LevelSchedule(
     first_fineness=1.1,
     first_basis_cut=1e-3,
     basis_cut_ratio=0.15,

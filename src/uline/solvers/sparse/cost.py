@@ -62,7 +62,7 @@ def nonzeros(tour: PhaseTour) -> float:
     return every * sum(shares[k - 1] * shares[k] for k in range(len(tour)))
 
 
-class _Factors(NamedTuple):
+class _FactorCosts(NamedTuple):
     """The LU factors of one resolvent: their most entries, and the work of finding them and of a solve."""
 
     entries: float = 0.0
@@ -70,20 +70,20 @@ class _Factors(NamedTuple):
     solving: float = 0.0
 
 
-def _factors(tour: PhaseTour) -> _Factors:
+def _factors(tour: PhaseTour) -> _FactorCosts:
     """There are none without cycles.
 
     The blocks are the products of the machines' classes. One of b states fills in to at most b² entries, and as many
     towards its neighbour on each axis. It fills only its band, and the work counts that.
     """
     if not tour.has_cycles:
-        return _Factors()
+        return _FactorCosts()
     sizes = [np.unique(run.classes, return_counts=True)[1] for run in tour.runs]
     entries, products = (math.prod(float((own**power).sum()) for own in sizes) for power in (2, 3))
     entries *= 1 + len(tour.running) / 2  # on average, a block has a neighbour on half the axes
     band = max(_band(run) for run in tour.runs if run.has_cycles)
     finding = TIMINGS.factor_call + TIMINGS.factor_entry * entries * band + TIMINGS.factor_product * products * band**2
-    return _Factors(entries, finding, TIMINGS.factor_solve * entries * band)
+    return _FactorCosts(entries, finding, TIMINGS.factor_solve * entries * band)
 
 
 def _band(run: Phases) -> float:
