@@ -66,7 +66,7 @@ def _sweep(
     lags: Tensor,
     diagonals: Tensor,
 ) -> None:
-    """On the block at `start`. `rows` and `numbers` are the fields of a `ResolventSweep`. In the notation of `resolvent`,
+    """On the block at `start`. `rows` and `numbers` are a `ResolventSweep`'s fields. In the notation of `resolvent`,
 
     y(i) ← (own y(i) + feed x(i) + Σ_j q(j, i) y(j)) / (shift + r(i)).
     """
