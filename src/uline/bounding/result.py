@@ -53,16 +53,17 @@ class Bound(NamedTuple):
 
 @dataclass(frozen=True)
 class Bounds:
-    """Bounds on a line's mean cycle time.
+    """Bounds on a line's mean cycle time: what `bounds` returns.
+
+    `lower`, `upper` and `upper_independent` are those of Nakade's survey of U-shaped lines. `best_lower` and
+    `best_upper` are the tightest of all.
 
     Attributes
     ----------
-    lower, upper, upper_independent
-        The survey's bounds.
-    best_lower, best_upper
-        The tightest of all.
+    line
+        The line that was bounded.
     all
-        Every bound that is proven for this line and was within reach.
+        A `Bound` for each inequality that is proven for this line and was within reach.
     missing
         The reason for each of the survey's bounds that is None.
 

@@ -24,6 +24,8 @@ class MachineFigures:
 
     Attributes
     ----------
+    name
+        The machine's name, as in `Line.names`.
     mean_wait, wait_error
         How long a worker waits here on a visit, and the absolute error of that.
     wait_probability, wait_sd, wait_quantiles

@@ -64,7 +64,10 @@ class ByMachine(Generic[T]):
 class Result:
     """How a line runs in the long run: what `solve` returns.
 
-    It is frozen and picklable. Its costlier figures are computed on first use, each by the best method at hand.
+    Start with `cycle_time`, its `error` and its `accuracy`. `machines` and `workers` have the figures of each, and
+    `waits`, `gap`, `time_in_line` and `shift_output` are distributions. `accuracy_of` says how good those are.
+
+    A result is frozen and picklable. Its costlier figures are computed on first use, each by the best method at hand.
 
     Attributes
     ----------
@@ -72,22 +75,8 @@ class Result:
         The line that was solved.
     method
         The method that found the cycle time.
-    cycle_time, error, accuracy
-        The mean time between two products, its absolute error, and what that error promises.
     fraction
         The cycle time as a `fractions.Fraction`, if `solve` was asked for it with `exact`. Otherwise None.
-    good_share, good_cycle_time
-        The share of the pieces that are not spoilt, and the mean time between two of those.
-    machines, workers
-        The figures of each.
-    waits, gap, shift_output
-        Distributions: of the wait at each machine, of the time between two products, and of a shift's output.
-    variance_rate, time_in_line
-        How fast the variance of the time for n products grows with n; and the distribution of a piece's lead time.
-    accuracy_of
-        The accuracy and the error of each further figure.
-    bounds
-        The general bounds.
 
     Examples
     --------
@@ -158,19 +147,19 @@ class Result:
 
     @property
     def waits(self) -> ByMachine[Distribution]:
-        """The distribution of the wait at each machine."""
+        """The `Distribution` of the wait at each machine, by its name or by its position from 0."""
         return ByMachine(self.line, self._with_waits.solution.waits or ())
 
     @cached_property
     def machines(self) -> ByMachine[MachineFigures]:
-        """Each machine's waits, idle time and utilisation."""
+        """The `MachineFigures` of each machine, by its name or by its position from 0."""
         line, own = self.line, self._solution
         causes = (self._answers.holding(Figure.WAIT_CAUSES).solution if line.workers > 1 else own).wait_causes
         return ByMachine(line, tuple(figures.machine_figures(line, own, self.waits, causes)))
 
     @property
     def workers(self) -> tuple[WorkerFigures, ...]:
-        """Each worker's machines, lap and idle share."""
+        """The `WorkerFigures` of each worker."""
         return figures.worker_figures(self.line, self._solution)
 
     @property
@@ -196,7 +185,7 @@ class Result:
 
     @property
     def variance_rate(self) -> float | None:
-        """lim Var D(n) / n, where D(n) is when the n-th product is finished. None if no method can tell.
+        """The limit of Var D(n) / n, where D(n) is when the n-th product is finished. None if no method can tell.
 
         It is not `cycle_time_sd` squared, since gaps are correlated. Spoilt pieces count too.
         """
@@ -237,7 +226,7 @@ class Result:
 
     @cached_property
     def bounds(self) -> Bounds:
-        """The general bounds on the cycle time."""
+        """The general `Bounds` on the cycle time."""
         return bounds(self.line)
 
     @cached_property
@@ -322,7 +311,7 @@ class Result:
 
     @property
     def demand(self) -> int | None:
-        """The good pieces that a shift has to make: the line's demand, or else shift / takt, rounded down."""
+        """The good pieces that a shift has to make: the line's demand rounded up, or shift / takt rounded down."""
         shift, takt = self.line.shift, self.line.takt
         if self.line.demand is not None:
             return math.ceil(self.line.demand)

@@ -26,7 +26,7 @@ _STATISTICAL_MARGIN = 1.25  # times a 95% interval, since the winner is picked o
 
 @dataclass(frozen=True)
 class StaffingOption:
-    """One staffing.
+    """One staffing, and how the line runs with it: an entry of `Comparison.options`.
 
     Attributes
     ----------
@@ -35,8 +35,14 @@ class StaffingOption:
         worker's first machine; or "consecutive zones", with a `max_wip`.
     line
         The line so staffed: ready for `solve` and `save`.
-    stock, lead_time
-        The mean number of pieces in the line, and the mean time from first loading to last unloading.
+    cycle_time, error, accuracy, method
+        As in `Result`.
+    stock
+        The mean number of pieces in the line.
+    lead_time, lead_time_error
+        The mean time from first loading to last unloading, and its absolute error.
+    meets_takt
+        Whether a good piece comes within the takt time on average. None without one.
     crew
         Who takes each zone, or each place of the carousel: numbered as in `ZonePlan`.
 
@@ -82,6 +88,8 @@ class Comparison:
     consecutive
         Consecutive zones, where they are faster than the nested ones or meet a takt time that those miss; otherwise
         None. `winner` and `leaders` are among `options` alone.
+    notes
+        What a reader of these figures should know, in sentences.
 
     Examples
     --------

@@ -69,11 +69,13 @@ class Losses:
     Attributes
     ----------
     line
-        The line.
+        The line that was asked about.
     cycle_time, error, accuracy, method
         Of the line as it is, as `solve` gives them.
     ranking
         A `Loss` for each cause that the line has, the greatest first.
+    notes
+        What a reader of these figures should know, in sentences.
 
     Examples
     --------

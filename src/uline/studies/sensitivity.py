@@ -55,12 +55,14 @@ class MachineSlopes:
 
 @dataclass(frozen=True)
 class RankedTime:
-    """One time of the line.
+    """One time of the line, and what a saving on it is worth: an entry of `Sensitivity.ranking`.
 
     Attributes
     ----------
     machine, time
         The machine's name, and "processing", "operation" or "walk".
+    mean
+        The mean of that time.
     slope
         What the cycle time falls by, for each unit saved on this time's mean.
     slope_if_longer
@@ -88,18 +90,20 @@ class RankedTime:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity:
-    """∂c/∂mean of every time, with its shape kept.
+    """The slope of the cycle time against the mean of every time: what `sensitivity` returns.
+
+    A time is stretched as a whole, so that its law keeps its shape.
 
     Attributes
     ----------
-    cycle_time, error, accuracy
+    line, method, cycle_time, error, accuracy
         As in `Result`.
     slope_error
-        Absolute; the greatest over the slopes.
+        The greatest absolute error of a slope.
     machines
-        The slopes by machine.
+        The `MachineSlopes` of each machine.
     ranking
-        Every time above zero, the most rewarding first.
+        A `RankedTime` for every time above zero, the most rewarding first.
 
     Examples
     --------

@@ -22,12 +22,14 @@ class Transient:
 
     Attributes
     ----------
+    line, method
+        The line, and the method that followed its start-up.
     cycle_time
         By cycle: the mean lap of the worker who unloads the last machine; in a carousel, over the number of workers.
     mean_wait
-        By cycle and machine.
-    error
-        Absolute; the greatest over the cycle times.
+        An array with a row for each cycle and a column for each machine.
+    error, accuracy
+        The greatest absolute error of a cycle time, and what that error promises.
     settles_at
         With constant times, the first cycle from which the waits keep to their final pattern. Otherwise None.
 
@@ -86,7 +88,7 @@ def transient(line: Line, cycles: int, method: str = "auto", tol: float | None =
     Returns
     -------
     Transient
-        Computed for one worker, for constant times and for few readings, and otherwise simulated.
+        The mean cycle time and the mean waits of each cycle, with their error.
 
     Raises
     ------

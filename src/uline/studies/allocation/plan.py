@@ -24,6 +24,8 @@ class ZonePlan:
 
     Attributes
     ----------
+    workers
+        How many there are.
     zones
         For each worker, machine numbers from 1. The first has the entrance, and in nested zones the exit too.
     tours
@@ -110,7 +112,7 @@ class CarouselPlan:
 
 @dataclass(frozen=True, repr=False)
 class Allocation(ZonePlan):
-    """The chosen `ZonePlan`, and what it was chosen from.
+    """The chosen plan, and what it was chosen from: what `allocate` returns. It has all that a `ZonePlan` has.
 
     Attributes
     ----------
@@ -125,6 +127,8 @@ class Allocation(ZonePlan):
     consecutive
         Consecutive zones that meet the takt time with fewer workers than nested ones, or where those do not;
         otherwise None.
+    notes
+        What a reader of these figures should know, in sentences.
 
     Examples
     --------

@@ -98,6 +98,8 @@ class StockCurve:
     optimality
         Of `least`. "proven" or "statistical": every smaller total misses takt. "local": no single hand-over can spare
         one. "not proven": less is too close to call, or could not be tried.
+    notes
+        What a reader of these figures should know, in sentences.
 
     Examples
     --------
