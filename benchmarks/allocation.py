@@ -38,11 +38,12 @@ def main(section):
     uline.allocate(uline.example(), workers=2)
     tasks = {"takt 60": {"takt": 60}, "10 workers": {"workers": 10}, "the whole table": {}}
     rows = [row(name, constant_hundred, **arguments) for name, arguments in tasks.items()]
-    section.table("Constant times, 100 machines", rows, "The target is about a second.")
+    note = "The last column but one is the true cycle time of the plan that is best at the mean times."
+    section.table("Constant times, 100 machines", rows, note)
 
     cells = {"workers are the bottleneck": 25, "workers and machines alike": 45, "machines are the bottleneck": 70}
     rows = [row(name, partial(random_twelve, longest), workers=3) for name, longest in cells.items()]
-    section.table("Lognormal times, 12 machines, 3 workers", rows, "The target is about ten seconds.")
+    section.table("Lognormal times, 12 machines, 3 workers", rows)
 
     seconds, found = timed(lambda: uline.compare(random_twelve(45), 3), warm_up=False)
     section.table("Comparing staffings, on the second of these", [{"seconds": seconds, "winner": found.winner}])

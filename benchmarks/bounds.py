@@ -39,7 +39,7 @@ def main(section):
         for name, make in hundreds.items()
         for staffed, staffing in staffings.items()
     ]
-    section.table("A hundred machines", rows, "The target for 10 workers is about a second.")
+    section.table("A hundred machines", rows)
 
 
 if __name__ == "__main__":

@@ -15,14 +15,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from harness import allowance
+from harness import ROOT, allowance, markdown_table
 from methods import chain, lowrank, simulation
 from random_lines import KINDS, LOADS, LONG, UNITS, automatic_cell, backwards, random_line
 
 from uline.runtime.writing import replacing
 from uline.solvers.base import Request
 
-PAGE = Path(__file__).resolve().parent.parent / "docs" / "studies" / "calibration.md"
+PAGE = ROOT / "docs" / "studies" / "calibration.md"
 TOLERANCES = (1e-4, 1e-5, 1e-6, 1e-7)
 VAGUE = 0.1  # where the budget buys fewer than three levels, the error is that of the elementary bounds
 
@@ -79,21 +79,18 @@ def summary(rows):
         for judge in sorted({row["judge"] for row in rows})
     }
     groups["Fell short of the tolerance"] = [row for row in rows if not row["reached"]]
-    table = [
-        "| Lines | Count | Covered | Tolerance reached | Reported / true error: least | median |",
-        "|---" * 6 + "|",
-    ]
+    headings = ["Lines", "Count", "Covered", "Tolerance reached", "Reported / true error: least", "median"]
+    table = []
     for name, group in groups.items():
         if group:
             ratios = [row["reported"] / max(row["true"], 1e-16) for row in group]
             counts = len(group), sum(map(covered, group)), sum(row["reached"] for row in group)
-            cells = [name, *map(str, counts), f"{min(ratios):.1f}", f"{np.median(ratios):.0f}"]
-            table.append(f"| {' | '.join(cells)} |")
+            table.append([name, *counts, f"{min(ratios):.1f}", f"{np.median(ratios):.0f}"])
     weak = sum(row["judge_error"] > row["reported"] / 3 for row in rows)
     vague = sum(row["reported"] > VAGUE for row in rows)
     missed = ", ".join(str(row["seed"]) for row in rows if not covered(row)) or "none"
     return (
-        "\n".join(table)
+        markdown_table(headings, table)
         + f"\n\nSeeds of the lines not covered: {missed}. On {weak} lines the judge's own error estimate was above a"
         + f" third of the reported error.\n{sum(row['as_simulated'] for row in rows)} of the {len(rows)} answers"
         + f" also agree with the simulation. {vague} reported an error above {VAGUE:.0%}, and so test little.\n"
@@ -109,27 +106,33 @@ def write_section(heading, text):
         scratch.write_text("\n".join(sections), encoding="utf-8")
 
 
-def kept_rows(seeds, row_of, path):
-    """The row of each seed. With a path, finished rows are kept there and not made again."""
+def kept_rows(keys, row_of, path, key_of=lambda row: row["seed"]):
+    """The row of each key, such as a seed. With a path, finished rows are kept there and not made again."""
     kept = path.read_text().split("\n")[:-1] if path and path.exists() else []
-    rows = {row["seed"]: row for row in map(json.loads, kept)}
-    for count, seed in enumerate(seeds, 1):
-        if seed not in rows:
-            rows[seed] = row_of(seed)
-            print(f"line {count} of {len(seeds)}", end="\r", file=sys.stderr)
+    rows = {key_of(row): row for row in map(json.loads, kept)}
+    for count, key in enumerate(keys, 1):
+        if key not in rows:
+            rows[key] = row_of(key)
+            print(f"row {count} of {len(keys)}", end="\r", file=sys.stderr)
             if path:
                 with replacing(path) as scratch:
                     scratch.write_text("".join(json.dumps(row) + "\n" for row in rows.values()))
-    return [rows[seed] for seed in seeds]
+    return [rows[key] for key in keys]
+
+
+def study_parser(docstring):
+    """With the options that every script of the study has."""
+    parser = argparse.ArgumentParser(description=docstring.splitlines()[0])
+    parser.add_argument("--rows", type=Path, help="a file that keeps finished lines, one JSON object each")
+    parser.add_argument("--write", action="store_true", help="replace the results in docs/studies/calibration.md")
+    return parser
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = study_parser(__doc__)
     parser.add_argument("--long", action="store_true", help="lines of 12 to 40 machines, in place of 2 to 8")
     parser.add_argument("--few", action="store_true", help="constant lines but for one to three operations")
     parser.add_argument("--lines", type=int, help="only the first so many")
-    parser.add_argument("--rows", type=Path, help="a file that keeps finished lines, one JSON object each")
-    parser.add_argument("--write", action="store_true", help="replace the results in docs/studies/calibration.md")
     options = parser.parse_args()
     part = LONG_LINES if options.long else FEW_VARY if options.few else MAIN
     wanted = kept_rows(part.seeds[: options.lines], partial(judged, part=part), options.rows)

@@ -211,9 +211,7 @@ def bandwidth():
 def main(section):
     section.text(f"All at tol {TOL:g}. Errors are relative, and *off by* is the distance from the reference value.")
     section.table("Against Storm", against_storm(section.full), "Storm's time is its build and its solve.")
-    section.table(
-        "Against SciPy", against_scipy(section.full), "SciPy gets the explicit matrices of `uline.embedded_chain`."
-    )
+    section.table("Against SciPy", against_scipy(section.full))
     section.table("The largest lines", largest(section.full))
     section.table("Other laws and figures", other_jobs())
     section.table("Compilation", compiling(), "A small line in a fresh process, with imports of the kernels.")

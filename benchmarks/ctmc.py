@@ -90,8 +90,8 @@ def main(section):
     section.table(
         "Beside Storm",
         [beside_storm(name, shape) for name, shape in lines.items()],
-        "The target is 10 times faster, in a quarter of the memory. uline's time includes the mean waits, and "
-        "Storm's is for the cycle time alone. Errors and distances are relative.",
+        "uline's time includes the mean waits, and Storm's is for the cycle time alone. "
+        "Errors and distances are relative.",
     )
     names = ["carousel-2-by-3", "carousel-4-by-2", "separate-4-wip-1", "carousel-6-by-2", "separate-6-by-3"]
     section.table("Small lines", map(small_line, names))

@@ -1,9 +1,8 @@
 """The exact chain for readings: its time by size, beside the two other methods that take such lines."""
 
-import json
 from functools import partial
 
-from harness import ROOT, Section, in_fresh_process, reference, timed
+from harness import Section, in_fresh_process, reference, reference_cases, timed
 from methods import GAP, SD, discrete, lowrank, simulation
 from random_lines import readings_line
 
@@ -57,7 +56,7 @@ def main(section):
         " Errors are those of the cycle time, and relative.",
     )
     section.table("Lines that are too large", map(giving_up, TOO_LARGE), "The estimate of size misses the last line.")
-    cases = json.loads((ROOT / "tests" / "reference" / "discrete.json").read_text(encoding="utf-8"))["cases"]
+    cases = reference_cases("discrete")
     seconds = [timed(partial(discrete.solve, reference(case["name"])["line"], EVERYTHING)).seconds for case in cases]
     section.text(f"The {len(seconds)} small lines of tests/reference take {1e3 * max(seconds):.0f} ms at most.")
 

@@ -6,17 +6,17 @@ With `--rows`, each finished line is kept in that file, and a later run goes on 
 `--write` replaces the results in docs/studies/calibration.md. The exit status is 1 if any figure is not covered.
 """
 
-import argparse
-import json
 import sys
 import warnings
 from contextlib import suppress
-from pathlib import Path
+from functools import lru_cache
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
-from calibration import write_section
+from calibration import kept_rows, study_parser, write_section
 from figure_errors import Check, of_slopes, of_solution, of_start_up
+from harness import markdown_table
 from judged_lines import JUDGE_BUDGET, KINDS, judged_line
 from methods import GAP, SD, lowrank, simulation
 
@@ -77,17 +77,15 @@ def summary(rows):
     """One method's results as Markdown: by figure, and by kind of line."""
 
     def table(heading, groups):
-        lines = [
-            f"| {heading} | Judged | Covered | Error 1% or less | Greatest true / allowed error |",
-            "|---" * 5 + "|",
-        ]
+        headings = [heading, "Judged", "Covered", "Error 1% or less", "Greatest true / allowed error"]
+        lines = []
         for name, group in groups.items():
             given = [Check(*one) for one in group if one]
             if group:
                 covered, useful = len(group) - sum(not one.covered for one in given), sum(one.useful for one in given)
                 greatest = max((one.overshoot for one in given), default=0)
-                lines.append(f"| {name} | {len(group)} | {covered} | {useful / len(group):.0%} | {greatest:.2f} |")
-        return "\n".join(lines)
+                lines.append([name, len(group), covered, f"{useful / len(group):.0%}", f"{greatest:.2f}"])
+        return markdown_table(headings, lines)
 
     by_figure = {name: [row["checks"][name] for row in rows if name in row["checks"]] for name in FIGURES}
     by_kind = {kind: [one for row in rows if row["kind"] == kind for one in row["checks"].values()] for kind in KINDS}
@@ -105,33 +103,27 @@ def is_covered(row):
 
 def main():
     solvers = {solver.name: solver for solver in TOLERANCES}
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = study_parser(__doc__)
     parser.add_argument("--method", choices=solvers, help="one of the two (default: both)")
     parser.add_argument("--first", type=int, default=FIRST_SEED, help="the first seed (default: %(default)s)")
     parser.add_argument("--lines", type=int, default=LINES, help="how many (default: %(default)s)")
-    parser.add_argument("--rows", type=Path, help="a file that keeps finished lines, one JSON object each")
-    parser.add_argument("--write", action="store_true", help="replace the results in docs/studies/calibration.md")
     options = parser.parse_args()
     names, seeds = [options.method] if options.method else solvers, range(options.first, options.first + options.lines)
-    kept = options.rows.read_text().split("\n")[:-1] if options.rows and options.rows.exists() else []
-    rows = {(row["method"], row["seed"]): row for row in map(json.loads, kept)}
-    for seed in seeds:
-        known = None
-        for name in names:
-            if (name, seed) not in rows:
-                known = known or case(seed)
-                takes_it = not solvers[name].offer(known.line, 1e-2).refusal
-                found = checks(solvers[name], known) if takes_it else {}
-                rows[name, seed] = {"method": name, "seed": seed, "kind": known.kind, "checks": found}
-                if options.rows:
-                    with options.rows.open("a") as file:
-                        file.write(json.dumps(rows[name, seed]) + "\n")
-        print(f"line {seed + 1 - options.first} of {len(seeds)}", end="\r", file=sys.stderr)
+    judged = lru_cache(maxsize=1)(case)  # both methods meet a line in turn
+
+    def row_of(key):
+        name, seed = key
+        known = judged(seed)
+        found = {} if solvers[name].offer(known.line, 1e-2).refusal else checks(solvers[name], known)
+        return {"method": name, "seed": seed, "kind": known.kind, "checks": found}
+
+    keys = [(name, seed) for seed in seeds for name in names]
+    rows = kept_rows(keys, row_of, options.rows, itemgetter("method", "seed"))
     for name in names:
-        print(name, results := summary([rows[name, seed] for seed in seeds if rows[name, seed]["checks"]]), sep="\n")
+        print(name, results := summary([row for row in rows if row["method"] == name and row["checks"]]), sep="\n")
         if options.write:
             write_section(f"### Every figure of `{name}`", results)
-    return int(not all(is_covered(rows[name, seed]) for name in names for seed in seeds))
+    return int(not all(map(is_covered, rows)))
 
 
 if __name__ == "__main__":

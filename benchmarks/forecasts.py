@@ -5,12 +5,11 @@
 `--rows` and `--write` are as in calibration.py. Run it with nothing else on the machine.
 """
 
-import argparse
 import time
-from pathlib import Path
 
 import numpy as np
-from calibration import LONG_LINES, MAIN, TOLERANCES, kept_rows, write_section
+from calibration import LONG_LINES, MAIN, TOLERANCES, kept_rows, study_parser, write_section
+from harness import markdown_table
 
 from uline.runtime.threads import limited_to
 from uline.solvers.base import Request
@@ -47,19 +46,15 @@ def summary(rows):
         groups[name] = [row for row in rows if row["long"] == long]
     for method in sorted({row["method"] for row in rows}):
         groups[f"Chosen: `{method}`"] = [row for row in rows if row["method"] == method]
-    table = [f"| Lines | Count | Within {NEAR} times | Forecast / seconds: 10% | median | 90% |", "|---" * 6 + "|"]
+    headings, table = ["Lines", "Count", f"Within {NEAR} times", "Forecast / seconds: 10%", "median", "90%"], []
     for name, group in groups.items():
         ratios = np.quantile([row["forecast"] / row["seconds"] for row in group], [0.1, 0.5, 0.9])
-        cells = [name, len(group), sum(map(is_near, group)), *(f"{ratio:.2f}" for ratio in ratios)]
-        table.append(f"| {' | '.join(map(str, cells))} |")
-    return "\n".join(table) + "\n"
+        table.append([name, len(group), sum(map(is_near, group)), *(f"{ratio:.2f}" for ratio in ratios)])
+    return markdown_table(headings, table) + "\n"
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--rows", type=Path, help="a file that keeps finished lines, one JSON object each")
-    parser.add_argument("--write", action="store_true", help="replace the results in docs/studies/calibration.md")
-    options = parser.parse_args()
+    options = study_parser(__doc__).parse_args()
     print(results := summary(kept_rows([*MAIN.seeds, *LONG_LINES.seeds], forecast_and_truth, options.rows)))
     if options.write:
         write_section("### Forecasts against the clock", results)

@@ -34,14 +34,26 @@ from typing import Any, NamedTuple
 ROOT = Path(__file__).resolve().parent.parent
 PAGE = ROOT / "docs" / "benchmarks.md"
 PLOTS = PAGE.parent / "images" / "benchmarks"
+REFERENCE = ROOT / "tests" / "reference"
 PACKAGES = ("uline", "numpy", "scipy", "numba", "stormpy", "simpy")
 INTRODUCTION = """\
 # Benchmarks
 
 `python benchmarks/run_all.py` writes this page. Name topics to run only those, and add `--full` for the slow rows.
-The peers come with `pip install ".[peers]"`. Times are wall-clock, after a warm-up, and a ratio compares two times
-of the same run. Each section names its processor, and seconds from different ones do not compare. Memory is the peak
-resident size of a fresh process, interpreter and libraries included.
+Times are wall-clock, after a warm-up, and a ratio compares two times of the same run. Each section names its processor,
+and seconds from different ones do not compare. Memory is the peak resident size of a fresh process, interpreter and
+libraries included.
+
+F(K, m) is [`uline.family(K, m)`](guides/sweeps.md#the-family): K Erlang machines of m phases, and one worker. Lines
+with names such as cell-gamma are the cases in `tests/reference/`.
+
+The peers are what a user might pick instead. They come with `pip install ".[peers]"`.
+
+| Peer | Is given |
+| --- | --- |
+| Storm, a model checker | The line's [PRISM export](guides/export.md), with the settings in `benchmarks/storm.py` |
+| SciPy | The explicit matrices of [the embedded chain](guides/embedded-chain.md), to solve by GMRES |
+| SimPy | A model of the same line, in `benchmarks/simpy_line.py` |
 """
 
 
@@ -118,12 +130,17 @@ def allowance(answer):
     return answer.error * (2.5 if answer.accuracy == "statistical" else 1)
 
 
+def reference_cases(stem):
+    """The cases in one file of tests/reference, as they are stored."""
+    return json.loads((REFERENCE / f"{stem}.json").read_text(encoding="utf-8"))["cases"]
+
+
 def reference(name):
     """The case of that name in tests/reference, with a newly built Line under "line"."""
     from uline.files.line_file import line_from_dict
 
-    for path in sorted((ROOT / "tests" / "reference").glob("*.json")):
-        for case in json.loads(path.read_text(encoding="utf-8"))["cases"]:
+    for path in sorted(REFERENCE.glob("*.json")):
+        for case in reference_cases(path.stem):
             if case["name"] == name:
                 return case | {"line": line_from_dict(case["line"])}
     raise KeyError(f"no reference case is called {name!r}")
@@ -159,8 +176,7 @@ class Section:
         """Add a table of dicts, whose keys head the columns. Floats show three digits, and None is a dash."""
         rows = list(rows)
         columns = list(dict.fromkeys(key for row in rows for key in row))
-        cells = [columns, ["---"] * len(columns), *([_cell(row.get(key)) for key in columns] for row in rows)]
-        table = "\n".join(f"| {' | '.join(row)} |" for row in cells)
+        table = markdown_table(columns, ([_cell(row.get(key)) for key in columns] for row in rows))
         self.text("\n\n".join(filter(None, [f"### {title}", note, table])))
 
     def plot(self, name, figure, caption):
@@ -180,6 +196,11 @@ class Section:
         sections[self.topic] = "\n\n".join(self._blocks) + "\n"
         page = INTRODUCTION + "".join(f"\n<!-- topic: {topic} -->\n{sections[topic]}" for topic in sorted(sections))
         PAGE.write_text(page, encoding="utf-8")
+
+
+def markdown_table(headings, rows):
+    """Each row is a list of cells."""
+    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in [headings, ["---"] * len(headings), *rows])
 
 
 def _cell(value):

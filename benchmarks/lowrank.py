@@ -1,31 +1,17 @@
-"""The low-rank solver on every reference case at its reach, beside a yardstick, and its growth with the machines.
+"""The low-rank solver on every reference case at its reach, and its growth with the machines."""
 
-`--yardstick` names a program with a function ``solve(machines)`` that takes a line file's list of machines:
-a low-rank prototype of fixed sizes, with no error control. Without it, or ULINE_YARDSTICK, the ratios are left out.
-"""
-
-import argparse
-import json
-import os
-import runpy
-import sys
 from dataclasses import replace
 
 import numpy as np
-from harness import ROOT, Section, allowance, in_fresh_process, reference, timed
+from harness import Section, allowance, in_fresh_process, reference, reference_cases, timed
 from methods import lowrank, simulation
 
 from uline.model import Line, family
 from uline.model.laws import Constant, Gamma, Uniform
-from uline.runtime.threads import one_blas_thread
 from uline.solvers.base import Request
 
-SIDE_BY_SIDE = ("cell-gamma", "cell-lognormal", "cell-weibull", "cell-constant-machines", "F(12,25)", "F(20,10)")
+REAL_CELLS = ("cell-gamma", "cell-lognormal", "cell-weibull", "cell-constant-machines", "F(12,25)", "F(20,10)")
 SLOW = ("F(20,10)", "twenty-constant-machines", "F(50,4)")
-
-
-def stored(name):
-    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text(encoding="utf-8"))["cases"]
 
 
 def warm_up():
@@ -72,19 +58,6 @@ def automatic_cells():
         yield {"line": name, "seconds": seconds, "reported error": error, "rank": answer.counts["rank"]}
 
 
-def yardstick_seconds(path, cases):
-    if not path:
-        return {}
-    sys.dont_write_bytecode = True
-    solve = runpy.run_path(path)["solve"]
-    with one_blas_thread():  # its quickest setting too
-        solve(stored("any_law")[1]["line"]["machines"])
-        return {
-            case["name"]: timed(lambda case=case: solve(case["line"]["machines"]), warm_up=False).seconds
-            for case in cases
-        }
-
-
 def solve_family(machines):
     answer = lowrank.solve(family(machines, 4), Request(1e-5))
     return answer.cycle_time, answer.error, answer.counts["rank"]
@@ -122,24 +95,15 @@ def growth(section):
 
 def main(section):
     warm_up()
-    cases = [case for case in stored("any_law") + stored("hard_cells") if section.full or case["name"] not in SLOW]
-    paired = [case for case in cases if case["name"] in SIDE_BY_SIDE]
-    peer, rows = yardstick_seconds(section.options.yardstick, paired), [measured(case) for case in cases]
-    first, others = ([row for row in rows if (row["line"] in SIDE_BY_SIDE) == side] for side in (True, False))
-    if peer:
-        first = [
-            row | {"yardstick s": peer[row["line"]], "times faster": peer[row["line"]] / row["seconds"]}
-            for row in first
-        ]
-        others = [row | {"over yardstick on cell-gamma": row["seconds"] / peer["cell-gamma"]} for row in others]
-    note = "Errors are relative, and times include error control."
-    if peer:
-        note += " The yardstick is a NumPy prototype of the method at fixed sizes, which has none."
-    section.table("Real cells to seven digits", first, note)
+    cases = reference_cases("any_law") + reference_cases("hard_cells")
+    rows = [measured(case) for case in cases if section.full or case["name"] not in SLOW]
+    first, others = ([row for row in rows if (row["line"] in REAL_CELLS) == side] for side in (True, False))
+    section.table("Real cells to seven digits", first, "Errors are relative, and times include error control.")
     section.table("The other cases, each at its own tolerance", others)
     section.table("F(8,3) with automatic machines, at tol 1e-6", list(automatic_cells()))
 
-    chains = [measured(case) for case in stored("one_worker") if section.full or len(case["line"]["machines"]) <= 12]
+    cases = reference_cases("one_worker")
+    chains = [measured(case) for case in cases if section.full or len(case["line"]["machines"]) <= 12]
     agreeing, slowest = sum(row["reached and agrees"] for row in chains), max(chains, key=lambda row: row["seconds"])
     section.text(
         f"Of {len(chains)} lines that the full chain has solved, {agreeing} reach 1e-7 and agree."
@@ -149,6 +113,4 @@ def main(section):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--yardstick", default=os.environ.get("ULINE_YARDSTICK"), metavar="PATH")
-    Section.run("The low-rank solver", main, parser)
+    Section.run("The low-rank solver", main)

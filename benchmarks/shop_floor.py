@@ -13,7 +13,7 @@ from figure_errors import check, of_slopes, of_solution, of_start_up
 from floor_lines import counted_cell, of_known_pace
 from harness import Section, reference, timed
 from methods import simulation
-from simulation import misses
+from simulation import covered_cells, misses
 
 import uline
 from uline.runtime.threads import cores, limited_to
@@ -75,9 +75,7 @@ def coverage(pool, runs):
     for name, (line, truth) in of_known_pace().items():
         row = {"line": name}
         for tol in TOLS:
-            distances, errors = misses(pool, line, truth, tol, runs)
-            ratios = np.abs(distances) / errors
-            row |= {f"tol {tol:g}: covered, %": 100 * np.mean(ratios <= 1), f"tol {tol:g}: worst": ratios.max()}
+            row |= covered_cells(f"tol {tol:g}", *misses(pool, line, truth, tol, runs))
         yield row
 
 

@@ -116,19 +116,19 @@ def misses(pool, line, truth, tol, runs):
     return found[:, 0] - truth, found[:, 1]
 
 
+def covered_cells(label, distances, errors):
+    """The two cells of a table that tell how often the errors held, and by how much the worst did not."""
+    ratios = np.abs(distances) / errors
+    return {f"{label}: covered, %": 100 * np.mean(ratios <= 1), f"{label}: worst": ratios.max()}
+
+
 def coverage(pool, full):
     for name, (line, truth, loose) in study_lines(full).items():
         pilot = simulation.solve(line, Request(OUT_OF_REACH, TIGHT_WORK, seed=RUNS[True]))
         row = {"line": name}
         tight = float(f"{1.3 * pilot.error / truth:.1g}")
         for kind, tol, runs in (("loose", loose, RUNS[full]), ("tight", tight, RUNS[full] // 2)):
-            distances, errors = misses(pool, line, truth, tol, runs)
-            ratios = np.abs(distances) / errors
-            row |= {
-                f"{kind} tol": tol,
-                f"{kind}: covered, %": 100 * np.mean(ratios <= 1),
-                f"{kind}: worst": ratios.max(),
-            }
+            row |= {f"{kind} tol": tol} | covered_cells(kind, *misses(pool, line, truth, tol, runs))
         yield row
 
 

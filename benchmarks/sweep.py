@@ -83,8 +83,7 @@ def main(section):
         section.table(
             "Beside a bare loop",
             rows,
-            "Lines of 2 to 4 machines with 1 to 3 phases, to ten digits. The loop builds and solves the same lines. "
-            "The targets are at most 1.2 over the loop, and a speed-up of at least 1.7.",
+            "Lines of 2 to 4 machines with 1 to 3 phases, to ten digits. The loop builds and solves the same lines.",
         )
         counts = [1_000, 10_000, 100_000] if section.full else [500, 5_000]
         section.table("Growth with rows", growth(folder, counts), "From a study file to a CSV file, on one core.")
