@@ -3,18 +3,22 @@
 import ast
 import doctest
 import inspect
+import pickle
 import re
 import subprocess
 import sys
 import typing
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 
 import pytest
 from command import run
+from manual import text_of
 from received import RECEIVED
 
 import uline
+from uline.model.staffing import staffing_to_dict
 from uline.solvers.methods import SOLVERS
 
 SOURCE = Path(uline.__file__).parent
@@ -64,6 +68,49 @@ def test_every_type_that_users_receive_is_exported():
             hints += [getter.__annotations__["return"] for getter in getters if getter]
     received = {kind.__name__ for hint in hints for kind in classes_in(hint)}
     assert RECEIVED - {"Station"} <= received <= set(uline.__all__)
+
+
+def answers():
+    """One of each kind, with every part that it can have."""
+    mixed, zoned = uline.example("product_mix"), uline.example("two_zones").at_means()
+    uneven = [uline.Machine(0, operation) for operation in (2, 9, 9, 9, 2)]
+    uneven = uline.Line(uneven, layout=uline.Layout(walk_times=[[0] * 5] * 5), takt=11)
+    yield from (uline.solve(mixed), uline.bounds(mixed), uline.transient(mixed, 3), uline.losses(mixed))
+    yield from (uline.sensitivity(mixed), uline.allocate(uneven), uline.compare(uneven, 2), uline.stock(zoned))
+
+
+def keys_without_attribute(thing, document):
+    """Each as its owner, the key and its value, at any depth of a `to_dict()`."""
+    if isinstance(document, list):
+        for part, entry in zip(thing, document, strict=True):
+            yield from keys_without_attribute(part, entry)
+    elif isinstance(document, dict) and not isinstance(thing, uline.Carousel | uline.Separate):
+        for key, entry in document.items():
+            if isinstance(thing, Mapping) or hasattr(thing, key):
+                yield from keys_without_attribute(
+                    thing[key] if isinstance(thing, Mapping) else getattr(thing, key), entry
+                )
+            else:
+                yield thing, key, entry
+
+
+def test_the_manual_lists_just_the_json_keys_that_are_no_attributes_and_where_to_find_them():
+    rows = re.findall(r"^\| (`.*`) \| `(\w+)` \| `(\..*)` \|$", text_of("docs/reference/python.md"), re.MULTILINE)
+    listed = {(kind, key): path for kinds, key, path in rows for kind in re.findall(r"\w+", kinds)}
+    found = list(answers())
+    assert {type(answer).__name__ for answer in found} == {
+        name for name in uline.__all__ if hasattr(getattr(uline, name), "to_dict")
+    } - {"ZonePlan", "StaffingOption", "StockRow"}
+    missing = [each for answer in found for each in keys_without_attribute(answer, answer.to_dict())]
+    assert {(type(owner).__name__, key) for owner, key, _ in missing} == set(listed)
+    for owner, key, entry in missing:
+        value = eval(f"owner{listed[type(owner).__name__, key]}", {"owner": owner})
+        assert (staffing_to_dict(value) if key == "staffing" else list(value) if key == "machines" else value) == entry
+
+
+def test_every_answer_passes_through_a_pickle():
+    for answer in answers():
+        assert pickle.loads(pickle.dumps(answer)).to_dict().keys() == answer.to_dict().keys()
 
 
 PROGRAM = """\
