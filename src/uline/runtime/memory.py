@@ -1,11 +1,9 @@
 """How much memory a solver may take."""
 
-from contextlib import suppress
-from pathlib import Path
+from uline.runtime import cgroups
 
 _SHARE = 0.8  # of what is free; the rest is left to the interpreter and to others
 _COMPILER_RESERVE = 400e6  # address space that Numba and its threads may yet map
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")  # cgroups 2 and 1
 _ALWAYS_THERE = 20e6  # so little that asking the system would cost more than the solve
 
 
@@ -15,15 +13,12 @@ def fits(size: float) -> bool:
 
 
 def available() -> float:
-    """The bytes that may be allocated, under the machine's, the container's and the process's limits."""
+    """The bytes that may be allocated, under the limits of the machine, the container or job, and the process."""
     import psutil  # which a small solve never needs to load
 
     process = psutil.Process()
     used = process.memory_info()
-    free = [float(psutil.virtual_memory().available)]
-    for limit in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):  # no such file, or "max"
-            free.append(int(Path(limit).read_text()) - used.rss)
+    free = [float(psutil.virtual_memory().available), cgroups.free_memory(used.rss)]
     if hasattr(psutil, "RLIMIT_AS"):
         for resource, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
             if (cap := process.rlimit(resource)[0]) != psutil.RLIM_INFINITY:
