@@ -11,6 +11,8 @@ import scipy.sparse
 from cases import case
 
 import uline
+from uline.runtime import memory
+from uline.solvers.sparse.explicit import ExplicitForm
 
 
 def read_mtx(line, folder):
@@ -66,3 +68,32 @@ def test_a_lap_matrix_of_hundreds_of_millions_of_entries_is_refused(tmp_path):
     with pytest.raises(uline.LimitError, match="at most 10,000 states"):
         uline.export(uline.family(8, 3), tmp_path / "chain.mtx")
     assert not list(tmp_path.iterdir())
+
+
+def long_pair(phases, handwork):
+    return uline.Line([uline.Machine(uline.Erlang(phases, mean=10), handwork, handwork)] * 2)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [long_pair(400, 1), uline.Line([uline.Machine(uline.Erlang(phases, 4), 1, 1) for phases in (9999, 1)])],
+    ids=["two long machines", "the most states"],
+)
+def test_machines_of_many_phases_are_exported(tmp_path, line):
+    lap, _, lap_times = read_npz(line, tmp_path)
+    stationary = scipy.linalg.solve(np.eye(len(lap)) - lap.T + 1, np.ones(len(lap)))
+    assert stationary @ lap_times == pytest.approx(uline.solve(line, "chain").cycle_time, rel=1e-9)
+
+
+def test_a_lap_of_3000_states_is_begun_within_two_gigabytes(tmp_path, monkeypatch):
+    """Its transition matrices take some seconds, so the export is stopped as it turns to them."""
+
+    def stop(form, stage):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(memory, "available", lambda: 2e9)
+    monkeypatch.setattr(ExplicitForm, "dense_lap", stop)
+    with pytest.raises(KeyboardInterrupt):
+        uline.export(long_pair(2999, 1), tmp_path / "chain.npz")
+    with pytest.raises(uline.LimitError, match=r"8,001 states is too large: it needs 3\.58 GB"):
+        uline.export(long_pair(8000, 1), tmp_path / "chain.npz")

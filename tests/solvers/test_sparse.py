@@ -13,7 +13,9 @@ from scipy import sparse
 import uline
 from uline.model import Erlang, Exponential, Line, Lognormal, Machine, family
 from uline.solvers.base import Request
+from uline.solvers.chain.tour import PhaseTour
 from uline.solvers.sparse import explicit
+from uline.solvers.sparse.running import BlockFactors
 
 NAMES = ["unequal-4", "manual-station-4", "bounded-worker-3", "instant-worker-3"]
 
@@ -100,3 +102,16 @@ def test_a_chain_too_large_for_its_matrices_still_has_its_operator():
     state, result = chain.stationary(2), uline.solve(line, "chain")
     assert chain.operator(2).rmatvec(state) == pytest.approx(state, abs=1e-13)
     assert state @ chain.lap_times(2) == pytest.approx(result.cycle_time, abs=result.error)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_the_defect_bounds_what_poor_factors_do_to_a_step(monkeypatch, unit):
+    failures = uline.Failures(6, Erlang(2, 3))
+    line = Line([Machine(Erlang(2, 4), Erlang(2, 1), Exponential(1), failures=failures)] * 3).scaled(unit)
+    tour = PhaseTour.of(line, with_cycles=True)
+    right = explicit.ExplicitForm(tour).transition(0)
+    solve = BlockFactors.solve
+    monkeypatch.setattr(BlockFactors, "solve", lambda self, columns: (1 + 1e-7) * solve(self, columns))
+    poor = explicit.ExplicitForm(tour).transition(0)
+    wrong_by = abs(poor.matrix - right.matrix).sum(axis=1).max()
+    assert right.defect < 1e-13 and wrong_by * (1 - 1e-5) <= poor.defect <= 3 * wrong_by

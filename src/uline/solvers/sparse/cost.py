@@ -8,19 +8,19 @@ import numpy as np
 
 from uline.errors import LimitError
 from uline.solvers.base import WORK_CEILING
-from uline.solvers.chain.cost import COMPLEX_LAP, LapCost, cheapest, check_room, estimate, least_memory
+from uline.solvers.chain.cost import COMPLEX_LAP, AgeingCost, LapCost, cheapest, check_room, estimate, least_memory
 from uline.solvers.chain.processing import ErlangPhases, Phases
 from uline.solvers.chain.tour import Machines, PhaseTour
 
 MOST_DIRECT = 1500  # states, up to which the stationary state is found by elimination
 
 _MOST_NONZEROS = 5e8
-_MOST_CALLS = 20  # for the passes of a step, beyond which their entries cost far more
 
 # Bytes: for a nonzero that is kept, and one of the step being built; for a state and axis of the generator; for a
 # block of columns, at most and for an entry; and for an entry of the dense matrices of the elimination.
 _KEPT_BYTES, _BUILDING_BYTES, _GENERATOR_BYTES = 12, 48, 200
 _BLOCK_BYTES, _COLUMN_BYTES, _DENSE_BYTES = 1e8, 100, 32
+_LAP_BYTES = 56  # for an entry of a lap, on its way from a dense array through pydata sparse to a file
 _FACTOR_BYTES = 100  # for an entry of the LU factors: real and complex ones, at the several shifts of a step
 _SHIFTS_A_STEP = 3  # the walk's, the wait's and the operation's
 
@@ -28,10 +28,10 @@ _SHIFTS_A_STEP = 3  # the walk's, the wait's and the operation's
 class Timings(NamedTuple):
     """What one operation takes, in nominal seconds."""
 
-    entry: float = 1.5e-08  # one pass over one entry of a block of columns
-    further_entry: float = 4.2e-08  # the same in the further columns of a law that is not Erlang
+    entry: float = 1.5e-08  # one pass over one entry of a block of columns,
+    product_entry: float = 3e-09  # and the same in Kronecker products, which BLAS does
     matrix: float = 0.013  # the calls into SciPy that build a step's matrix,
-    call: float = 2.8e-05  # and those of each pass
+    call: float = 2.8e-05  # and those of each pass, or of each phase ahead in a solve
     dense_product: float = 1.2e-10  # a multiplication in the product of a lap's dense matrices, or in the elimination
     nonzero: float = 6.7e-08  # building one
     product: float = 1.2e-09  # multiplying by one
@@ -46,9 +46,9 @@ TIMINGS = Timings()
 
 
 def followed(tour: PhaseTour, left: int) -> Machines:
-    """In the step that leaves a machine, those whose every state is followed: the next one, and all but the Erlang."""
+    """In the step that leaves a machine, those with a column for every state: all but the next one and the Erlang."""
     reached = (left + 1) % len(tour)
-    return tuple(k for k in tour.running if k != left and (k == reached or not isinstance(tour.runs[k], ErlangPhases)))
+    return tuple(k for k in tour.running if k not in (left, reached) and not isinstance(tour.runs[k], ErlangPhases))
 
 
 def nonzeros(tour: PhaseTour) -> float:
@@ -121,24 +121,42 @@ def step_costs(tour: PhaseTour) -> LapCost:
     return cost
 
 
-def costs(tour: PhaseTour) -> tuple[float, LapCost]:
-    """The work of building the matrices, and the cost of a lap by them. Raises `LimitError` for too large a line."""
+def _ageing_work(way: AgeingCost, entries: float) -> float:
+    return way.passes * entries * (TIMINGS.product_entry if way.kind == "products" else TIMINGS.entry)
+
+
+def lap_memory(tour: PhaseTour, stage: int) -> float:
+    """The bytes of the dense lap from a stage, or of the greatest of its factors and two partial products."""
+    sizes = [tour.size(step.kept) for step in tour.lap]
+    factor = max(before * after for before, after in pairwise([*sizes, sizes[0]]))
+    return max(_LAP_BYTES * sizes[stage] ** 2, 8 * (factor + 2 * sizes[stage] * max(sizes)))
+
+
+def costs(tour: PhaseTour, for_a_solve: bool = True) -> tuple[float, LapCost]:
+    """The work of building the matrices, and the cost of a lap by them. Raises `LimitError` for too large a line.
+
+    A solve also needs the matrices of the arrivals.
+    """
     count = nonzeros(tour)
     size = (_KEPT_BYTES + _BUILDING_BYTES / len(tour)) * count
-    size += _GENERATOR_BYTES * tour.all_states * (1 + len(tour.running))
+    size += _GENERATOR_BYTES * tour.states * len(tour.running)
     check_room(tour, size)
     if count > _MOST_NONZEROS:
         raise LimitError(f"it has {tour.states_in_words()}, whose matrices have {count:.2g} nonzeros")
     matrix_free, build = step_costs(tour), TIMINGS.nonzero * count
     _, factoring, a_solve = _factors(tour)
     for machine in range(len(tour)):
-        walk, operation = (cheapest(law, tour).passes for law in tour.times_before(machine))
+        walk, operation = (cheapest(law, tour) for law in tour.times_before(machine))
         columns = tour.size(followed(tour, (machine - 1) % len(tour)))
-        passes = 2 + walk + operation / (tour.phases[machine] + 1)
-        own = min(columns, tour.phases[machine] + 1)
-        an_entry = TIMINGS.entry * own + TIMINGS.further_entry * (columns - own)
-        build += passes * (an_entry * tour.all_states + columns * a_solve)
-        build += TIMINGS.matrix + TIMINGS.call * min(walk + operation, _MOST_CALLS) + _SHIFTS_A_STEP * factoring
+        side = tour.phases[machine] + 1
+        entries = columns * tour.all_states
+        build += _ageing_work(operation, entries / side) + TIMINGS.entry * entries + _ageing_work(walk, entries)
+        build += (1 + walk.passes + operation.passes / side) * columns * a_solve
+        if for_a_solve:
+            build += _ageing_work(walk, side**2)
+            size += _DENSE_BYTES * side**2
+        walk_calls = side * walk.calls if walk.kind == "resolvents" else walk.passes  # a solve goes phase by phase
+        build += TIMINGS.matrix + TIMINGS.call * (operation.passes + side + walk_calls) + _SHIFTS_A_STEP * factoring
     if tour.states <= MOST_DIRECT:
         sizes = [tour.size(step.kept) for step in tour.lap]  # of the stages
         build += TIMINGS.dense_product * sizes[-1] * sum(before * after for before, after in pairwise(sizes))

@@ -13,13 +13,13 @@ from uline.model import Line, checks, features
 from uline.model.laws import PhaseType
 from uline.model.laws.phase_type import MOST_PHASES
 from uline.numerics.arrays import Array
-from uline.runtime.memory import fits
+from uline.runtime.memory import available, fits
 from uline.runtime.threads import one_blas_thread
 from uline.solvers.base import Request
 from uline.solvers.chain.answers import form_of
 from uline.solvers.chain.stationary import Stationary, stationary_state
 from uline.solvers.chain.tour import PhaseTour
-from uline.solvers.sparse.cost import MOST_DIRECT, costs, step_costs
+from uline.solvers.sparse.cost import MOST_DIRECT, costs, lap_memory, step_costs
 from uline.solvers.sparse.cyclic import AnyPhaseForm
 from uline.solvers.sparse.explicit import ExplicitForm
 from uline.solvers.sparse.operator import as_vector, lap_back, lap_operator
@@ -97,7 +97,7 @@ class EmbeddedChain:
 
     def csr(self, machine: str | int) -> Any:
         """`transition` as a SciPy ``csr_array``. It is a read-only view of the chain's own matrix."""
-        matrix = self._explicit.matrices(self.line.position(machine)).transition
+        matrix = self._explicit.transition(self.line.position(machine)).matrix
         for array in (matrix.data, matrix.indices, matrix.indptr):
             array.flags.writeable = False
         return type(matrix)(matrix)
@@ -123,13 +123,17 @@ class EmbeddedChain:
         """From a stage once round to the same stage, as a ``sparse.COO`` array. It is nearly full."""
         import sparse
 
-        if self._tour.states > _MOST_IN_A_LAP or not fits(56 * self._tour.states**2):
-            raise LimitError(
-                f"the lap matrix of {self._tour.states_in_words()} is too large: it is nearly full, so it may have "
-                f"at most {_MOST_IN_A_LAP:,} states, and must fit in memory. "
-                "Take the steps one by one from embedded_chain, or its operator, or export the format prism."
-            )
-        return sparse.COO.from_numpy(self._explicit.dense_lap(self.line.position(machine)))
+        tour, stage = self._tour, self.line.position(machine)
+        if tour.states > _MOST_IN_A_LAP:
+            cause = f"it is nearly full, so it may have at most {_MOST_IN_A_LAP:,} states"
+        elif not fits(needed := lap_memory(tour, stage)):
+            cause = f"it needs {needed / 1e9:.3g} GB, and {available() / 1e9:.3g} GB are free"
+        else:
+            return sparse.COO.from_numpy(self._explicit.dense_lap(stage))
+        raise LimitError(
+            f"the lap matrix of {tour.states_in_words()} is too large: {cause}. "
+            "Take the steps one by one from embedded_chain, or its operator, or export the format prism."
+        )
 
     def operator(self, machine: str | int = 0) -> LinearOperator:
         """`lap` as a SciPy ``LinearOperator``, with no matrix built: ``matvec(v)`` is P v, and ``rmatvec(x)`` is x P.
@@ -201,7 +205,7 @@ class EmbeddedChain:
     @cached_property
     def _explicit(self) -> ExplicitForm:
         try:
-            costs(self._tour)
+            costs(self._tour, for_a_solve=False)
         except LimitError as error:
             raise LimitError(
                 f"this line's transition matrices cannot be built: {error}. The chain's operator needs none."

@@ -11,7 +11,7 @@ from uline.solvers.chain.form import Lap
 from uline.solvers.chain.tour import PhaseTour
 from uline.solvers.sparse.cost import MOST_DIRECT
 from uline.solvers.sparse.cyclic import AnyPhaseForm
-from uline.solvers.sparse.matrices import StepMatrices, step_matrices
+from uline.solvers.sparse.matrices import StepMatrix, arrival_matrix, transition_matrix
 
 _PRODUCTS_AT_A_TIME = 3 * 10**9  # between two chances to hear Ctrl-C
 
@@ -24,20 +24,25 @@ class ExplicitForm(AnyPhaseForm):
 
     def __init__(self, tour: PhaseTour) -> None:
         super().__init__(tour)
-        self._matrices: dict[int, StepMatrices] = {}
+        self._transitions: dict[int, StepMatrix] = {}
 
-    def matrices(self, left: int) -> StepMatrices:
-        """Of the step that leaves this machine, counted round the tour. They are built on first use."""
+    def transition(self, left: int) -> StepMatrix:
+        """Of the step that leaves this machine, counted round the tour. It is built on first use."""
         left %= len(self.tour)
-        if left not in self._matrices:
-            self._matrices[left] = step_matrices(self.tour, left, self.times[(left + 1) % len(self.tour)])
-        return self._matrices[left]
+        if left not in self._transitions:
+            self._transitions[left] = transition_matrix(self.tour, left, self.times[(left + 1) % len(self.tour)])
+        return self._transitions[left]
+
+    @cached_property
+    def _arrivals(self) -> list[StepMatrix]:
+        """For each machine, of the walk to it."""
+        return [arrival_matrix(self.tour, machine - 1, times) for machine, times in enumerate(self.times)]
 
     def dense_lap(self, left: int) -> Array:
         """From the end of the operation at this machine to the end of the next one there."""
-        product = self.matrices(left).transition.toarray()
+        product = self.transition(left).matrix.toarray()
         for step in range(1, len(self.tour)):
-            factor = self.matrices(left + step).transition.toarray()
+            factor = self.transition(left + step).matrix.toarray()
             rows = max(_PRODUCTS_AT_A_TIME // factor.size, 1)
             blocks = []
             for first in range(0, len(product), rows):
@@ -57,10 +62,11 @@ class ExplicitForm(AnyPhaseForm):
 
     def steady_lap(self, state: Array) -> Lap:
         state, arrivals = state[::-1], []
-        for machine in range(len(self.tour)):
-            step = self.matrices(machine - 1)
-            arrivals.append(step.arrival(state))
-            state = state @ step.transition
+        for step, walk in zip(self.tour.lap, self._arrivals, strict=True):
+            later = self.tour.size(tuple(machine for machine in step.held if machine > step.machine))
+            ahead = state.reshape(-1, len(walk.matrix), later).sum(axis=(0, 2))  # the law of its phases left
+            arrivals.append(ahead @ walk.matrix)
+            state = state @ self.transition(step.machine - 1).matrix
         return Lap(state[::-1].copy(), arrivals, self._rounding)
 
     @property
@@ -82,4 +88,5 @@ class ExplicitForm(AnyPhaseForm):
     @cached_property
     def _defects(self) -> float:
         """Mass that is misplaced changes both the bias and this lap's waits, each by at most H."""
-        return 2 * self.tour.bias_span * sum(self.matrices(machine).defect for machine in range(len(self.tour)))
+        steps = [*map(self.transition, range(len(self.tour))), *self._arrivals]
+        return 2 * self.tour.bias_span * sum(step.defect for step in steps)

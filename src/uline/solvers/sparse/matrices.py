@@ -3,9 +3,12 @@
 The states of some machines are all their combinations of phases left, in C order with the machines in the line's
 order. A row of the matrix is found by following its state through the step.
 
-Few states need be followed. Only the machine ahead bears on how long a step takes, and an Erlang machine's phases are
-all alike. So the other Erlang machines are taken as just started: the joint law of how many of their phases end gives
-the rows for all their counts.
+Few states need be followed. Only the machine ahead bears on how long a step takes, and `conditional` follows all its
+phases at once. An Erlang machine's phases are all alike, so the other Erlang machines are taken as just started: the
+joint law of how many of their phases end gives the rows for all their counts.
+
+The others age through the walk, the wait and the operation. Ageings commute, so they are applied in reverse order,
+which is the one that the backward equation of the machine ahead needs.
 """
 
 import math
@@ -17,33 +20,45 @@ from scipy import sparse
 from uline.numerics.arrays import Array
 from uline.runtime.progress import report
 from uline.solvers.chain.form import StepTimes
+from uline.solvers.chain.processing import ErlangPhases
 from uline.solvers.chain.tour import Machines, PhaseTour
+from uline.solvers.sparse.conditional import ConditionalLaws
 from uline.solvers.sparse.cost import followed
 from uline.solvers.sparse.running import Running, phases_left
 
 _BLOCK = 1 << 20  # entries of a block of columns
+_NO_MACHINE = ErlangPhases(0, 0.0)
 
 
-class StepMatrices(NamedTuple):
+class StepMatrix(NamedTuple):
     """From the states as one operation ends."""
 
-    transition: Any  # a CSR array, to the states as the next operation ends
-    walk: Array  # from each count of phases that the next machine can have then, to its count when the worker arrives
-    ahead: Any  # each state's row in `walk`
+    matrix: Any
     defect: float  # the most that solves with cycles have added to a row's error, summed over the row
 
-    def arrival(self, state: Array) -> Array:
-        """The chances of the phases that the worker finds left at the next machine."""
-        return np.bincount(self.ahead, state, len(self.walk)) @ self.walk
+
+def arrival_matrix(tour: PhaseTour, left: int, times: StepTimes) -> StepMatrix:
+    """From the phases that the next machine has left as the operation at `left` ends, to those as the worker arrives.
+
+    It is dense. A machine that is alone has always just started, and so has a single row.
+    """
+    run = tour.runs[(left + 1) % len(tour)]
+    alone = ConditionalLaws(run, Running(tour, ()))
+    matrix = alone.aged(np.eye(run.count + 1)[:, None], times.walk)[:, 0]
+    return StepMatrix(matrix if len(tour) > 1 else run.start[None, ::-1] @ matrix, alone.defect)
 
 
-def step_matrices(tour: PhaseTour, left: int, times: StepTimes) -> StepMatrices:
-    """From the end of the operation at machine `left` to the end of that at the next."""
+def transition_matrix(tour: PhaseTour, left: int, times: StepTimes) -> StepMatrix:
+    """From the end of the operation at machine `left` to the end of that at the next, as a CSR array."""
     report(f"Building the matrices of {tour.states_in_words()}", left / len(tour))
     reached = (left + 1) % len(tour)
     before, after = (tuple(k for k in tour.running if k != stage) for stage in (left, reached))
     in_full = followed(tour, left)
-    chances, arrivals, defect = _follow(tour, left, in_full, after, times)
+    chances, defect = _follow(tour, reached, in_full, after, times)
+    if reached in before:
+        in_full = (reached, *in_full)
+    else:  # it has just started, or never runs
+        chances = np.tensordot(tour.runs[reached].start[::-1], chances, 1)
 
     def stride(machine: int, machines: Machines) -> int:
         return tour.size(tuple(k for k in machines if k > machine))
@@ -64,36 +79,28 @@ def step_matrices(tour: PhaseTour, left: int, times: StepTimes) -> StepMatrices:
     transition = sparse.csr_array((chances.ravel(), indices), shape=(tour.size(before), tour.size(after)))
     transition.eliminate_zeros()
     transition.sum_duplicates()
-
-    # The next machine runs by itself during the walk, so any one start for each of its counts gives its arrival.
-    counts = tour.phases[reached] + 1 if reached in in_full else 1
-    walk = arrivals[np.arange(counts) * stride(reached, in_full)]
-    return StepMatrices(transition, walk, np.arange(tour.size(before)) // stride(reached, before) % counts, defect)
+    return StepMatrix(transition, defect)
 
 
-def _follow(
-    tour: PhaseTour, left: int, in_full: Machines, after: Machines, times: StepTimes
-) -> tuple[Array, Array, float]:
-    """The chances of the states `after`, and of the phases on arrival, with a row for each state of the machines
-    `in_full`. All others have just started. Also the `defect`."""
-    reached = (left + 1) % len(tour)
-    walking, operating = Running(tour, tuple(sorted({*tour.running, reached}))), Running(tour, after)
-    start_chances, own_column = np.ones(walking.size), np.zeros(walking.size, int)
-    for machine in walking.machines:
+def _follow(tour: PhaseTour, reached: int, in_full: Machines, after: Machines, times: StepTimes) -> tuple[Array, float]:
+    """The chances of the states `after`, for each count of phases left at the machine `reached` and each state of the
+    machines `in_full`. All others have just started. Also the `defect`."""
+    others = Running(tour, after)
+    start_chances, own_column = np.ones(others.size), np.zeros(others.size, int)
+    for machine in after:
         if machine in in_full:
-            own_column = own_column * (tour.phases[machine] + 1) + walking.left_at(machine)
+            own_column = own_column * (tour.phases[machine] + 1) + others.left_at(machine)
         else:
-            start_chances *= tour.runs[machine].start[::-1][walking.left_at(machine)]
-    states = np.arange(walking.size)
-    starts = sparse.csc_array((start_chances, (states, own_column)))
-    marginal = sparse.csr_array((np.ones(walking.size), (walking.left_at(reached), states)))
+            start_chances *= tour.runs[machine].start[::-1][others.left_at(machine)]
+    starts = sparse.csc_array((start_chances, (np.arange(others.size), own_column)))
+    operating, walking = ConditionalLaws(_NO_MACHINE, others), ConditionalLaws(tour.runs[reached], others)
 
-    chances, arrivals, defect = [], [], 0.0
-    count = tour.size(in_full)
-    for block in np.array_split(np.arange(count), min(count, math.ceil(count * walking.size / _BLOCK))):
-        walking.defect = operating.defect = 0.0
-        columns = walking.aged(starts[:, block].toarray(order="C"), times.walk)
-        arrivals.append((marginal @ columns).T)
-        chances.append(operating.aged(walking.waited(columns, reached), times.operation).T)
-        defect = max(defect, walking.defect + operating.defect)
-    return np.maximum(np.concatenate(chances), 0), np.concatenate(arrivals), defect
+    count, defect = tour.size(in_full), 0.0
+    chances = np.empty((tour.phases[reached] + 1, count, others.size))
+    for block in np.array_split(np.arange(count), min(count, math.ceil(chances.size / _BLOCK))):
+        operating.defect = walking.defect = 0.0
+        (operated,) = operating.aged(starts[:, block].toarray(order="C")[None], times.operation)
+        laws = walking.aged(walking.after_wait(operated), times.walk)
+        chances[:, block] = np.maximum(laws, 0).swapaxes(1, 2)
+        defect = max(defect, operating.defect + walking.defect)
+    return chances, defect

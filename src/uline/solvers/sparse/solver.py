@@ -51,7 +51,7 @@ class SparseSolver(Solver):
         form = ExplicitForm(PhaseTour.of(line, with_cycles=True))
         build, cost = costs(form.tour)
         solution = answers.solve(form, request, cost)
-        counts = {**solution.counts, "nonzeros": sum(form.matrices(k).transition.nnz for k in range(len(line)))}
+        counts = {**solution.counts, "nonzeros": sum(form.transition(k).matrix.nnz for k in range(len(line)))}
         return replace(solution, counts=counts, work=build + solution.work)
 
     @on_any_route
