@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint docs benchmarks
 
 demo: $(READY)  ## Solve the example cell
 	$(BIN)/uline solve examples/gear_cell.toml --tol 1e-7
@@ -15,6 +15,11 @@ lint: $(READY)  ## Style, types, and which part may import which
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy src
 	$(BIN)/lint-imports
+
+docs: $(READY)  ## Build the manual as a site, in site/. Any warning fails it
+	$(BIN)/pip install -q -e '.[docs]'
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs --doctree-dir build/doctrees . site
 
 benchmarks: $(READY)  ## Run every benchmark beside its peers, and rewrite docs/benchmarks.md
 	$(BIN)/pip install -q -e '.[peers]'
