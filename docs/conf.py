@@ -44,7 +44,7 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "api_page"
 root_doc = "README"
 include_patterns = ["README.md", "docs/**.md", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build", "site"]
-smartquotes = False  # they would turn the two hyphens of a flag into a dash
+smartquotes_action = "D"  # dashes alone: a quoted word in a docstring is a string, and keeps its straight quotes
 highlight_language = "none"
 
 myst_enable_extensions = ["dollarmath", "html_image"]
@@ -59,6 +59,8 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_google_docstring = False
 napoleon_custom_sections = [("Attributes", "params_style")]
+napoleon_attr_annotations = False  # they name private modules
+napoleon_preprocess_types = True  # so that the type under Returns is a link
 napoleon_use_param = False
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"

@@ -9,6 +9,7 @@ import inspect
 import re
 
 from sphinx.util import logging
+from sphinx.util.inspect import signature as signature_of, stringify_signature
 
 import uline
 
@@ -57,20 +58,29 @@ def check_docstring(app, what, name, thing, options, lines):
         LOG.warning("%s has no docstring", name, location=PAGE)
     elif unknown := sorted(set(SECTION.findall(docstring)) - SECTIONS):
         LOG.warning("%s has the unknown sections %s", name, ", ".join(unknown), location=PAGE)
+    elif what in ("property", "attribute") and ":" in lines[0]:
+        LOG.warning("the first line of %s has a colon, so its start would be taken for a type", name, location=PAGE)
     elif inspect.isclass(thing):
         parents = [inspect.getdoc(parent) for parent in thing.__mro__[1:] if parent.__name__ in uline.__all__]
         if left_out := sorted(fields(thing).difference(*map(described, [docstring, *parents]))):
             LOG.warning("the docstring of %s leaves out %s", name, ", ".join(left_out), location=PAGE)
 
 
-def hide_constructor(app, what, name, thing, options, signature, returned):
-    """A class whose docstring has no Parameters is one that users receive, and never make."""
-    if inspect.isclass(thing) and "Parameters" not in SECTION.findall(inspect.getdoc(thing)):
+def constructor(app, what, name, thing, options, signature, returned):
+    """A class whose docstring has no Parameters is one that users receive, and never make.
+
+    Any other shows the arguments of its `__init__`, since a `__new__` may only pass them on.
+    """
+    if not inspect.isclass(thing):
+        return None
+    if "Parameters" not in SECTION.findall(inspect.getdoc(thing)):
         return "", None
+    if inspect.isfunction(thing.__init__):
+        return stringify_signature(signature_of(thing.__init__, bound_method=True), show_annotation=False), None
     return None
 
 
 def setup(app):
     app.connect("source-read", expand)
     app.connect("autodoc-process-docstring", check_docstring, priority=400)  # before Napoleon rewrites the sections
-    app.connect("autodoc-process-signature", hide_constructor)
+    app.connect("autodoc-process-signature", constructor)

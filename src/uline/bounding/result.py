@@ -89,7 +89,7 @@ class Bounds:
 
     @property
     def upper(self) -> float | None:
-        """The survey's upper bound for one worker: the mean of the second lap, started at the first machine."""
+        """The survey's upper bound for one worker. It is the mean of the second lap, started at the first machine."""
         return self._value("upper")
 
     @property

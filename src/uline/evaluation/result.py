@@ -110,7 +110,7 @@ class Result:
 
     @property
     def accuracy(self) -> Accuracy:
-        """What `error` means: "exact", "bounded" (proven), "estimated" or "statistical" (95% confidence)."""
+        """Whether `error` is "exact", "bounded" (proven), "estimated" or "statistical" (95% confidence)."""
         return self._solution.accuracy
 
     @property
@@ -236,7 +236,7 @@ class Result:
 
     @property
     def usual_cycle_time(self) -> float:
-        """What the usual calculation gives: every time at its mean, all work spread evenly, and no failures."""
+        """What the usual calculation gives, with every time at its mean, all work spread evenly, and no failures."""
         return self._usual.cycle_time
 
     @property
@@ -271,7 +271,7 @@ class Result:
 
     @property
     def stock(self) -> float | None:
-        """The mean number of pieces in the line: lead time over cycle time."""
+        """The mean number of pieces in the line, which is the lead time over the cycle time."""
         return None if self.lead_time is None else self.lead_time / self.cycle_time
 
     @cached_property
@@ -311,7 +311,7 @@ class Result:
 
     @property
     def demand(self) -> int | None:
-        """The good pieces that a shift has to make: the line's demand rounded up, or shift / takt rounded down."""
+        """The good pieces that a shift has to make. That is the demand rounded up, or shift / takt rounded down."""
         shift, takt = self.line.shift, self.line.takt
         if self.line.demand is not None:
             return math.ceil(self.line.demand)
