@@ -1,10 +1,20 @@
-"""The two ways in which uline declines to answer."""
+"""The two ways in which uline declines to answer, and how they and all other output show a user's text."""
 
+import re
 from typing import Any
+
+# What moves the cursor, ends a line, turns the text after it round, or is no character. The joiners and the marks of
+# direction (U+200C to U+200F) are part of ordinary writing, and are not among them.
+CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u206f\ud800-\udfff\ufff9-\ufffb\ufffe\uffff]")
+
+
+def visible(text: str, but: str = "") -> str:
+    """The text with each control character written as Python's escape for it, `but` for those that are given."""
+    return CONTROLS.sub(lambda found: found[0] if found[0] in but else ascii(found[0])[1:-1], text)
 
 
 class InputError(ValueError):
-    """The input is wrong. Commands exit with 2.
+    """The input is wrong, or an output cannot be written. Commands exit with 2.
 
     Parameters
     ----------
@@ -20,6 +30,9 @@ class InputError(ValueError):
     ...     print(error)
     mean is -1, but must be above 0.
     """
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(visible(part) if isinstance(part, str) else part for part in args))
 
 
 class LimitError(RuntimeError):
@@ -43,5 +56,6 @@ class LimitError(RuntimeError):
     """
 
     def __init__(self, message: str, result: Any = None) -> None:
-        super().__init__(message)
+        lines = str(message).split("\n  ")  # a message may go on in indented lines
+        super().__init__("\n  ".join(map(visible, lines)))
         self.result = result

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from uline.errors import visible
+
 
 def html_table(caption: str, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """A table in which every cell stays text."""
@@ -12,4 +14,4 @@ def html_table(caption: str, headings: Sequence[str], rows: Iterable[Sequence[ob
 
     body = "".join(row(cells, "td") for cells in rows)
     head = f'<p class="tex2jax_ignore mathjax_ignore">{escape(caption)}</p>'
-    return f'{head}<table class="tex2jax_ignore mathjax_ignore">{row(headings, "th")}{body}</table>'
+    return visible(f'{head}<table class="tex2jax_ignore mathjax_ignore">{row(headings, "th")}{body}</table>')

@@ -11,7 +11,7 @@ from fractions import Fraction
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from uline.errors import InputError
+from uline.errors import InputError, visible
 from uline.model import checks
 from uline.numerics.digits import supported
 from uline.views.sweep_table import chosen, swept
@@ -222,7 +222,7 @@ def _mathematics(number: str, longest_tail: str) -> str:
 
 def _escaped(text: str) -> str:
     """Text that LaTeX prints as it stands, on one line."""
-    spaced = "".join(" " if unicodedata.category(char) == "Cc" else char for char in unicodedata.normalize("NFC", text))
+    spaced = visible(unicodedata.normalize("NFC", text), but="\t\n\r")
     escaped = "".join(_greek(char) if char in _GREEK else _ESCAPES.get(char, char) for char in " ".join(spaced.split()))
     return re.sub(r"-(?=-)", "-{}", escaped)  # or --tol would begin with a dash
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from uline.errors import visible
 from uline.evaluation import Result
 from uline.model import Line
 from uline.studies.review import Review
@@ -60,7 +61,7 @@ class Case:
     @property
     def staffing(self) -> str:
         """Such as "8 machines, 1 worker"."""
-        return title(self.line).removeprefix(f"{self.line.name}: " if self.line.name else "")
+        return title(self.line).removeprefix(f"{visible(self.line.name)}: " if self.line.name else "")
 
     @property
     def unit(self) -> str:

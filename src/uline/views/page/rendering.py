@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from uline.errors import visible
 from uline.views.page import advice
 from uline.views.page.case import Case
 from uline.views.page.change import change
@@ -26,7 +27,7 @@ def render(cases: Sequence[Case]) -> str:
     headline, verdict = change(*cases) if len(cases) == 2 else (last.headline, last.verdict)
     tiles = [{tile.label: tile for tile in case.tiles} for case in cases]
     parts = list(zip(["Before", "After"] if len(cases) == 2 else [""], cases, draw(cases), strict=True))
-    return environment.get_template("page.html").render(
+    page = environment.get_template("page.html").render(
         title=" → ".join(dict.fromkeys(case.name for case in cases)),
         headline=headline,
         explanation=last.explanation,
@@ -39,3 +40,4 @@ def render(cases: Sequence[Case]) -> str:
         words=words,
         largest_loss=max(map(advice.largest_loss, cases)),
     )
+    return visible(page, but="\n")

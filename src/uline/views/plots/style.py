@@ -9,7 +9,7 @@ from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from uline.errors import InputError
+from uline.errors import InputError, visible
 from uline.evaluation import Result
 from uline.model import Line, checks
 from uline.numerics.digits import supported
@@ -131,7 +131,7 @@ def ems(text: str) -> float:
 
 def shortened(text: str, most: float) -> str:
     """A text on one line, cut to about `most` ems."""
-    text = " ".join(text[:200].split())
+    text = " ".join(visible(text[:200], but="\t\n").split())
     if ems(text) <= most:
         return text
     while text and ems(text) > most - 1:

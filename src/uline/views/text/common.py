@@ -10,6 +10,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from uline.errors import visible
 from uline.model import Line, Separate
 from uline.numerics.digits import plus_minus, supported
 from uline.numerics.distributions import Distribution
@@ -37,9 +38,9 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], left: int =
         box=box.SIMPLE_HEAD if any(headings) else None, show_header=any(headings), show_edge=False, pad_edge=False
     )
     for place, heading in enumerate(headings):
-        grid.add_column(heading, justify="left" if place < left else "right")
+        grid.add_column(visible(heading), justify="left" if place < left else "right")
     for row in rows:
-        grid.add_row(*map(str, row))
+        grid.add_row(*(visible(str(cell)) for cell in row))
     sheet = io.StringIO()
     Console(
         file=sheet, width=10_000, markup=False, emoji=False, highlight=False, color_system=None, force_jupyter=False
@@ -63,7 +64,7 @@ def title(line: Line) -> str:
     if line.workers > 1:
         zones = "synchronised zones" if line.is_synchronised else "separate zones"
         staffing += f" in {zones if isinstance(line.staffing, Separate) else 'a carousel'}"
-    return f"{line.name + ': ' if line.name else ''}{counted(len(line), 'machine')}, {staffing}"
+    return f"{visible(line.name) + ': ' if line.name else ''}{counted(len(line), 'machine')}, {staffing}"
 
 
 def label(line: Line, machine: str | int) -> str:
@@ -71,8 +72,8 @@ def label(line: Line, machine: str | int) -> str:
     place = line.position(machine)
     name, process = line.names[place], line.machines[place].process
     if not process or process == name:
-        return name
-    return f"{process} ({name})" if line.machines[place].name else process
+        return visible(name)
+    return visible(f"{process} ({name})" if line.machines[place].name else process)
 
 
 def joined(words: Iterable[str], word: str = "and") -> str:
@@ -96,7 +97,7 @@ def beyond_the_usual(line: Line, verb: str) -> str:
 
 def unit_of(line: Line) -> str:
     """The unit with a space before it, or nothing."""
-    return f" {line.unit}" if line.unit else ""
+    return f" {visible(line.unit)}" if line.unit else ""
 
 
 def with_error(value: float, error: float, accuracy: str) -> str:

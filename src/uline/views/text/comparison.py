@@ -1,5 +1,6 @@
 """The carousel against zones, as a table."""
 
+from uline.errors import visible
 from uline.model import Separate
 from uline.numerics.digits import plus_minus
 from uline.numerics.distributions import ACCURACIES
@@ -30,7 +31,7 @@ def describe(found: Comparison) -> str:
     ]
     headings = ("Staffing", "Cycle time", "Stock", "Lead time", *(["Meets takt"] if line.takt else []))
     accuracy = max((option.accuracy for option in options), key=ACCURACIES.index)
-    name, unit = f"{line.name}: " if line.name else "", f"Times in{unit_of(line)}; " if line.unit else ""
+    name, unit = f"{visible(line.name)}: " if line.name else "", f"Times in{unit_of(line)}; " if line.unit else ""
     return paragraphs(
         f"{name}{counted(len(line), 'machine')}, {counted(line.workers, 'worker')}",
         table(headings, rows),

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR
 
+from uline.errors import visible
 from uline.evaluation import Result
 from uline.evaluation.stops import LongStops, long_stops
 from uline.files.sheets.times import SECONDS, unit_named
@@ -61,7 +62,7 @@ def cause_named(line: Line, loss: Loss) -> str:
     names = dict.fromkeys(work.name and work.name.lower() for machine in line.machines for work in machine.periodic)
     if None in names or len(names) > _MOST_NAMED:
         return "tool changes and other periodic work"
-    return " and ".join("tool changes" if name == "tool change" else str(name) for name in names)
+    return " and ".join("tool changes" if name == "tool change" else visible(str(name)) for name in names)
 
 
 def is_felt(found: Losses, loss: Loss) -> bool:
