@@ -1,11 +1,11 @@
 import math
 import re
 import shutil
-import subprocess
 from fractions import Fraction
 
 import pandas as pd
 import pytest
+from command import finished
 
 import uline
 
@@ -117,7 +117,7 @@ def test_latex_compiles_it(swept, tmp_path):
     body = uline.to_latex(swept[0]) + uline.to_latex(swept[0][["name", "error"]]) + uline.to_latex(swept[0][:0])
     opening = r"\documentclass{article}\usepackage{booktabs,array}\begin{document}"
     (tmp_path / "paper.tex").write_text(opening + body + r"\end{document}", encoding="utf-8")
-    done = subprocess.run(["pdflatex", "-interaction=nonstopmode", "paper.tex"], cwd=tmp_path, capture_output=True)
+    done = finished(["pdflatex", "-interaction=nonstopmode", "paper.tex"], cwd=tmp_path, errors="replace")
     assert done.returncode == 0, done.stdout
 
 

@@ -3,10 +3,10 @@ import json
 import os
 import re
 import shutil
-import subprocess
 from dataclasses import replace
 
 import pytest
+from command import finished
 
 import uline
 from uline import Carousel, Exponential, Line, Machine, Separate
@@ -63,7 +63,9 @@ def long_line(count):
 def chromium(folder, page, *flags):
     (folder / "page.html").write_text(page, encoding="utf-8")
     command = [CHROMIUM, *FLAGS, f"--user-data-dir={folder / 'profile'}", *flags, (folder / "page.html").as_uri()]
-    return subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=240).stdout
+    done = finished(command, encoding="utf-8")
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 def test_the_answer_comes_first_and_the_page_stands_alone(tmp_path):
@@ -124,7 +126,7 @@ def test_the_page_in_a_browser(tmp_path, counts):
     assert seen["title"] == CELL.name and {ODD, "旋盤"} <= set(seen["labels"])
     assert (seen["markup"], seen["outside"], seen["scrolls"], seen["fetched"]) == (0, [], False, 0)
     assert len(seen["heights"]) >= 4 * len(counts) and min(seen["heights"]) > 100
-    if shutil.which("fc-list") and subprocess.run(["fc-list", ":lang=ja"], capture_output=True, check=True).stdout:
+    if shutil.which("fc-list") and finished(["fc-list", ":lang=ja"], errors="replace").stdout:
         assert seen["kanji"]
 
 
