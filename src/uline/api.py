@@ -1,15 +1,16 @@
 """The few public functions that join files to the rest."""
 
-import json
 from pathlib import Path
 from typing import Any
 
 from uline.errors import InputError
+from uline.files.documents import json_text
 from uline.files.examples import example_path
 from uline.files.line_file import line_to_dict, line_to_toml, read_line
 from uline.files.sheets import is_sheet, read_sheet
 from uline.model import Line
-from uline.runtime.writing import PathLike, replacing
+from uline.runtime.paths import PathLike
+from uline.runtime.writing import write_text
 
 
 def load(path: PathLike, **sheet_options: Any) -> Line:
@@ -74,14 +75,10 @@ def save(line: Line, path: PathLike) -> None:
     ...     uline.load(f"{folder}/cell.toml") == uline.example()
     True
     """
-    suffix = Path(path).suffix.lower()
     if is_sheet(path):
         raise InputError(f"{path} would be read back as a sheet. End its name with .toml or .json.")
-    text = (
-        json.dumps(line_to_dict(line), indent=2, ensure_ascii=False) + "\n" if suffix == ".json" else line_to_toml(line)
-    )
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+    is_json = Path(path).suffix.lower() == ".json"
+    write_text(path, json_text(line_to_dict(line), indent=2) + "\n" if is_json else line_to_toml(line))
 
 
 def example(name: str = "gear_cell") -> Line:

@@ -8,7 +8,8 @@ from uline.evaluation import Result
 from uline.evaluation.solving import with_takt
 from uline.model import Line, checks
 from uline.runtime import progress
-from uline.runtime.writing import PathLike, check_target, replacing
+from uline.runtime.paths import PathLike
+from uline.runtime.writing import check_target, write_text
 from uline.studies.review import review
 from uline.views.page.case import Case
 from uline.views.page.rendering import render
@@ -87,8 +88,7 @@ def write_report(
     progress.report("drawing the page")
     page = render(cases)
     if out is not None:
-        with replacing(out) as scratch:
-            scratch.write_text(page, encoding="utf-8")
+        write_text(out, page)
     if shortfall:
         raise LimitError(str(shortfall), page)
     return page

@@ -2,17 +2,21 @@
 
 import json
 import os
+import re
+import select
+import shlex
 import shutil
 import signal
-import subprocess
 import sys
 import textwrap
+import tomllib
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from cases import agrees, case
-from command import ULINE, run_process, written
+from command import PATIENCE, ULINE, finished, run_process, started, wait_for, written
 
 import uline
 
@@ -20,9 +24,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses fork, sign
 
 
 def python(code, **options):
-    done = subprocess.run(
-        [sys.executable, "-c", textwrap.dedent(code)], capture_output=True, text=True, timeout=600, **options
-    )
+    done = finished([sys.executable, "-c", textwrap.dedent(code)], **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -60,7 +62,7 @@ def test_threads_fork_and_spawn_give_the_same_answers(tmp_path):
                     assert pool.map(solve, JOBS) == alone, start
         """)
     )
-    done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=600)
+    done = finished([sys.executable, script])
     assert done.returncode == 0, done.stderr
 
 
@@ -84,7 +86,8 @@ def test_a_read_only_install_with_no_home_still_runs(tmp_path):
 def test_ctrl_c_ends_long_work_with_130(tmp_path, method):
     flags = ["--method", method, "--tol", "1e-5" if method == "simulation" else "1e-10"]
     command = [*ULINE, "solve", written(tmp_path, uline.family(12, 3)), *flags]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+    with started(command) as process:
+        assert select.select([process.stderr], [], [], PATIENCE)[0]
         assert process.stderr.readline().endswith(" s)\n")  # progress shows, so the work is under way
         process.send_signal(signal.SIGINT)
         printed, said = process.communicate(timeout=60)
@@ -106,22 +109,60 @@ def test_ctrl_c_ends_a_kernel_that_never_returns():
         uline.cli.app.app = stuck
         main()
     """
-    assert subprocess.run([sys.executable, "-c", textwrap.dedent(code)], timeout=60).returncode == 130
+    assert finished([sys.executable, "-c", textwrap.dedent(code)]).returncode == 130
 
 
-@pytest.mark.parametrize(
-    "arguments", [["--help"], ["example"], ["transient", "cell.json", "--cycles", "5000", "--json"]], ids=str
-)
-def test_a_closed_pipe_prints_nothing(tmp_path, arguments):
+def test_ctrl_c_is_ignored_by_a_command_that_was_started_so(tmp_path):
+    """As a shell starts one in the background. The command waits at a pipe, so the signal finds it at work."""
+    os.mkfifo(pipe := tmp_path / "cell.toml")
+    with started([*ULINE, "solve", pipe], prepare=lambda: signal.signal(signal.SIGINT, signal.SIG_IGN)) as process:
+        writing = wait_for(lambda: writing_end(pipe))
+        process.send_signal(signal.SIGINT)
+        os.write(writing, b"machines = [{ processing = 30, operation = 5, walk = 2 }]")
+        os.close(writing)
+        printed, _ = process.communicate(timeout=PATIENCE)
+    assert (process.returncode, "35" in printed) == (0, True)
+
+
+def writing_end(pipe):
+    with suppress(OSError):  # until there is a reader
+        return os.open(pipe, os.O_WRONLY | os.O_NONBLOCK)
+
+
+@pytest.mark.parametrize("arguments", ["--help", "example", "transient cell.json --cycles 5000 --json"])
+def test_a_closed_pipe_ends_the_command_in_silence(tmp_path, arguments):
     written(tmp_path, uline.family(2, 1).at_means())
     reading, writing = os.pipe()
     os.close(reading)
-    done = subprocess.run(
-        [*ULINE, *arguments], stdout=writing, stderr=subprocess.PIPE, text=True, cwd=tmp_path, timeout=60
-    )
+    done = run_process(*arguments.split(), stdout=writing, cwd=tmp_path)
     os.close(writing)
-    assert "Traceback" not in done.stderr
-    assert "BrokenPipe" not in done.stderr
+    assert (done.returncode, re.sub(r".* s\)\n", "", done.stderr)) == (141, "")  # but for progress
+
+
+def redirected(arguments, folder):
+    (folder / "sheet.csv").write_text("Name,Manual,Auto,Walk\nLathe,5,38,2\n")
+    return finished(["sh", "-c", f"{shlex.join(ULINE)} {arguments}"], cwd=folder)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("--help >/dev/full", "No space left on device"),
+        ("--version >/dev/full", "No space left on device"),
+        ("example >&-", "it is closed"),
+    ],
+)
+def test_an_answer_that_cannot_be_printed_is_one_line_and_status_2(tmp_path, arguments, cause):
+    done = redirected(arguments, tmp_path)
+    assert (done.returncode, done.stderr) == (2, f"uline: standard output cannot be written: {cause}.\n")
+
+
+@pytest.mark.parametrize("lost", ["2>/dev/full", "2>&-"])
+def test_without_standard_error_the_answer_and_the_status_stand(tmp_path, lost):
+    done = redirected(f"import sheet.csv {lost}", tmp_path)
+    assert (done.returncode, tomllib.loads(done.stdout)["machines"][0]["name"]) == (0, "Lathe")
+    refused = redirected(f"solve {lost}", tmp_path)
+    assert (refused.returncode, refused.stdout) == (2, "")
 
 
 def test_a_narrow_terminal_encoding_is_no_error(tmp_path):
@@ -139,7 +180,7 @@ def capped():
 
 def test_under_a_memory_cap_a_large_line_is_refused_or_handed_on(tmp_path):
     path = written(tmp_path, uline.family(14, 3))
-    options = {"preexec_fn": capped, "env": os.environ | {"OPENBLAS_NUM_THREADS": "1"}}
+    options = {"prepare": capped, "env": os.environ | {"OPENBLAS_NUM_THREADS": "1"}}
     refused = run_process("solve", path, "--method", "chain", "--threads", 2, **options)
     assert (refused.returncode, "states" in refused.stderr) == (3, True)
     handed_on = run_process("solve", path, "--tol", "1e-3", "--threads", 2, "--json", **options)
@@ -147,11 +188,10 @@ def test_under_a_memory_cap_a_large_line_is_refused_or_handed_on(tmp_path):
     assert json.loads(handed_on.stdout)["method"] in ("lowrank", "simulation")
 
 
-def test_a_containers_limit_is_heeded(tmp_path, monkeypatch):
-    from uline.runtime import memory
+def test_a_containers_limit_is_heeded(monkeypatch):
+    from uline.runtime import cgroups
 
-    (tmp_path / "memory.max").write_text("1000000\n")
-    monkeypatch.setattr(memory, "_CONTAINER_LIMITS", [tmp_path / "memory.max"])
+    monkeypatch.setattr(cgroups, "free_memory", lambda own_use: 1e6)
     with pytest.raises(uline.LimitError, match="states"):
         uline.solve(uline.family(12, 3), "chain")
     assert agrees(uline.solve(case("F(4,3)")["line"]), case("F(4,3)"))

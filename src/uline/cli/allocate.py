@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from uline.cli.options import File, Json, Seed
-from uline.cli.output import answer, note
+from uline.cli.options import File, Json, Seed, to_write
+from uline.cli.output import answer
 from uline.cli.source import Source, reads_lines
 
 Width = Annotated[
@@ -21,7 +21,7 @@ def allocate(
     source: Source,
     workers: Annotated[int | None, typer.Option(metavar="J", help="Find the best zones for this many workers.")] = None,
     width: Width = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the staffed line file.")] = None,
+    out: Annotated[Path | None, to_write("Write the staffed line file.")] = None,
     zones: Annotated[
         str | None, typer.Option(metavar="KIND", help="Look only at nested zones, or only at consecutive ones.")
     ] = None,
@@ -43,14 +43,14 @@ def allocate(
         check_target(out, [file])
 
     def compute() -> Any:
-        found = allocate(line, workers=workers, width=width, seed=seed, zones=zones)  # type: ignore[arg-type]
-        if out:
-            save(found.line, out)
-        return found
+        return allocate(line, workers=workers, width=width, seed=seed, zones=zones)  # type: ignore[arg-type]
 
-    answer(compute, describe, as_json)
-    if out:
-        note(f"The staffed line is in {out}.")
+    def save_staffed(found: Any) -> str:
+        assert out
+        save(found.line, out)
+        return f"The staffed line is in {out}."
+
+    answer(compute, describe, as_json, save_staffed if out else None)
 
 
 @reads_lines

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from uline.cli.options import File
+from uline.cli.options import File, to_write
+from uline.cli.output import say
 from uline.cli.source import Source, reads_lines
 from uline.runtime.progress import showing_progress
 
@@ -14,7 +15,7 @@ from uline.runtime.progress import showing_progress
 def export(
     file: File,
     source: Source,
-    out: Annotated[Path, typer.Option(metavar="PATH", readable=False, help="The file to write.")],
+    out: Annotated[Path, to_write("The file to write.", "PATH")],
     format: Annotated[
         str | None, typer.Option(metavar="F", help="mtx, npz or prism. By default, the suffix of --out.")
     ] = None,
@@ -28,4 +29,4 @@ def export(
     line = source.load(file)
     with showing_progress():
         written = export(line, out, format, keep=[file])
-    print(f"Wrote {' and '.join(map(str, written))}.")
+    say(f"Wrote {' and '.join(map(str, written))}.")

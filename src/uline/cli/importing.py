@@ -3,22 +3,19 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from uline.cli.output import caution, note
+from uline.cli.options import to_read, to_write
+from uline.cli.output import caution, note, print_file, say
 from uline.cli.source import Source, reads_lines
 from uline.errors import InputError
 from uline.files.sheets import is_sheet
-from uline.runtime.writing import check_target, replacing
+from uline.runtime.writing import check_target, write_text
 
 
 @reads_lines
 def import_sheet(
-    file: Annotated[Path, typer.Argument(metavar="SHEET", readable=False, help="A CSV, TSV or xlsx sheet.")],
+    file: Annotated[Path, to_read("A CSV, TSV or xlsx sheet.", "SHEET")],
     source: Source,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The line file to write. Without it, standard output.")
-    ] = None,
+    out: Annotated[Path | None, to_write("The line file to write. Without it, standard output.")] = None,
 ) -> None:
     """A commented line file from a standard work sheet."""
     from uline.api import save
@@ -27,7 +24,7 @@ def import_sheet(
         raise InputError(f"{file} is a line file already. Give a CSV, TSV or xlsx sheet.")
     if out is None:
         reading = source.read(file)
-        typer.echo(reading.line_file(file.name).encode(), nl=False)  # TOML is UTF-8 in any locale
+        print_file(reading.line_file(file.name))
         for message in reading.cautions:  # which are in its comments too
             note(message)
         return
@@ -39,6 +36,5 @@ def import_sheet(
     if out.suffix.lower() == ".json":  # which has no comments
         save(reading.line, out)
     else:
-        with replacing(out, [file]) as scratch:
-            scratch.write_text(reading.line_file(file.name), encoding="utf-8")
-    print(f"Wrote {out}")
+        write_text(out, reading.line_file(file.name))
+    say(f"Wrote {out}")

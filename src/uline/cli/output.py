@@ -1,5 +1,6 @@
 """Running a command's one library call: progress on standard error, and the result on standard output."""
 
+import io
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -7,8 +8,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TextIO
 
-from uline.errors import LimitError
+from uline.errors import InputError, LimitError, visible
 from uline.runtime.progress import showing_progress
+from uline.runtime.streams import unguarded
 
 _cautions: ContextVar[list[str]] = ContextVar("cautions")  # on the command's sheets, and not yet shown
 
@@ -37,7 +39,7 @@ def _taken_cautions() -> list[str]:
 
 def _show(cautions: list[str], file: TextIO | None = None) -> None:
     if cautions:
-        print("", *(f"Caution: {message}" for message in cautions), sep="\n", file=file, flush=True)
+        print("", *(f"Caution: {visible(message)}" for message in cautions), sep="\n", file=file)
 
 
 def _as_json(result: Any, cautions: list[str]) -> str:
@@ -47,9 +49,15 @@ def _as_json(result: Any, cautions: list[str]) -> str:
     return json.dumps(document, indent=2, allow_nan=False)
 
 
-def answer(compute: Callable[[], Any], view: Callable[[Any], str], as_json: bool) -> None:
-    """Print what `compute` returns, by `view` or as JSON. The best answer in a `LimitError` is printed as well."""
-    shortfall, cautions = None, _taken_cautions()
+def answer(
+    compute: Callable[[], Any], view: Callable[[Any], str], as_json: bool, save: Callable[[Any], str] | None = None
+) -> None:
+    """Print what `compute` returns, by `view` or as JSON. The best answer in a `LimitError` is printed as well.
+
+    `save` writes a file of a full answer, and returns a note on it. Neither output is lost because the other fails.
+    """
+    shortfall: InputError | LimitError | None = None
+    cautions = _taken_cautions()
     with showing_progress():
         try:
             result = compute()
@@ -58,8 +66,13 @@ def answer(compute: Callable[[], Any], view: Callable[[Any], str], as_json: bool
                 raise
             result, shortfall = error.result, error
         text = _as_json(result, cautions) if as_json else view(result)
-        notes = getattr(result, "notes", ())
-    print(text, flush=True)
+        notes = list(getattr(result, "notes", ()))
+    if save and not shortfall:
+        try:
+            notes.append(save(result))
+        except (InputError, LimitError) as error:
+            shortfall = error
+    print(text)
     _show(cautions, sys.stderr if as_json else None)
     for message in notes:
         note(message)
@@ -74,6 +87,18 @@ def in_brief(view: Callable[[Any], str]) -> Callable[[Any], str]:
     return lambda result: paragraphs(view(result), more_digits(result.cycle_time, result.error))
 
 
+def say(sentence: str) -> None:
+    """Print a result of one line, whatever the names in it hold."""
+    print(visible(sentence))
+
+
+def print_file(text: str) -> None:
+    """Print a file's content in UTF-8, which TOML is in any locale."""
+    if isinstance(stream := unguarded(sys.stdout), io.TextIOWrapper):
+        stream.reconfigure(encoding="utf-8", errors=stream.errors)
+    print(text.removesuffix("\n"))
+
+
 def note(message: str) -> None:
     """Tell the user something that is not the result."""
-    print(f"Note: {message}", file=sys.stderr)
+    print(f"Note: {visible(message)}", file=sys.stderr)

@@ -1,4 +1,4 @@
-"""The life of the process: Ctrl-C, closed pipes and narrow encodings."""
+"""The life of the process: Ctrl-C, narrow encodings, and a quiet end."""
 
 import codecs
 import gc
@@ -12,8 +12,9 @@ import time
 from contextlib import suppress
 from typing import Any, NoReturn
 
+from uline.runtime.writing import discard_unfinished
+
 INTERRUPTED = 130
-CLOSED_PIPE = 141  # what a shell shows for a program that SIGPIPE ended
 _GRACE = 0.6  # seconds in which an interrupted command may tidy up
 _PLAIN = str.maketrans({"─": "-", "±": "+/-", "∂": "d", "Σ": "sum"})
 
@@ -34,13 +35,19 @@ def main() -> None:
         finally:
             if interrupted.is_set():  # a compiled kernel may have turned the interrupt into another error
                 _leave_interrupted()
-            if sys.stdout:
-                sys.stdout.flush()
+            _drop_what_was_not_written()
             gc.freeze()  # so that leaving does not search everything for cycles
     except KeyboardInterrupt:
         _leave_interrupted()
-    except BrokenPipeError:
-        os._exit(CLOSED_PIPE)
+
+
+def _drop_what_was_not_written() -> None:
+    """Python would try a failed write again as it leaves, complain of it, and exit with 120."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _watch_for_interrupt() -> threading.Event:
@@ -67,6 +74,7 @@ def _watch_for_interrupt() -> threading.Event:
 
 
 def _leave_interrupted() -> NoReturn:
+    discard_unfinished()
     with suppress(OSError):
         os.write(2, b"\x1b[?25h\nInterrupted.\n" if os.isatty(2) else b"Interrupted.\n")  # the spinner hides the cursor
     os._exit(INTERRUPTED)

@@ -3,23 +3,19 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from uline.cli.options import Method, Seed, Tol
-from uline.cli.output import showing_progress
+from uline.cli.options import Method, Seed, Tol, to_read, to_write
+from uline.cli.output import say
 from uline.cli.source import Source, reads_lines
 from uline.errors import InputError, LimitError
+from uline.runtime.progress import showing_progress
 from uline.runtime.writing import check_target
 
 
 @reads_lines
 def report(
-    files: Annotated[
-        list[Path],
-        typer.Argument(metavar="FILE...", readable=False, help="A line file or a sheet. Two give before and after."),
-    ],
+    files: Annotated[list[Path], to_read("A line file or a sheet. Two give before and after.", "FILE...")],
     source: Source,
-    out: Annotated[Path, typer.Option(metavar="FILE.html", help="The page to write.")],
+    out: Annotated[Path, to_write("The page to write.", "FILE.html")],
     method: Method = "auto",
     tol: Tol = None,
     seed: Seed = 0,
@@ -39,6 +35,6 @@ def report(
             write_report(subjects, out, method, tol, source.takt, seed)
     except LimitError as error:
         if isinstance(error.result, str):
-            print(f"Wrote {out}, with the best answer there is")
+            say(f"Wrote {out}, with the best answer there is")
         raise
-    print(f"Wrote {out}")
+    say(f"Wrote {out}")

@@ -3,10 +3,8 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
-from uline.cli.options import File, Json, Seed, Tol
-from uline.cli.output import answer, note
+from uline.cli.options import File, Json, Seed, Tol, to_write
+from uline.cli.output import answer
 from uline.cli.source import Source, reads_lines
 from uline.errors import InputError, LimitError
 
@@ -15,9 +13,7 @@ from uline.errors import InputError, LimitError
 def stock(
     file: File,
     source: Source,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the line with the least stock that meets takt.")
-    ] = None,
+    out: Annotated[Path | None, to_write("Write the line with the least stock that meets takt.")] = None,
     tol: Tol = None,
     seed: Seed = 0,
     as_json: Json = False,
@@ -38,14 +34,11 @@ def stock(
         if line.takt is None:
             raise InputError("--out writes the least stock that meets takt, and the line has no takt. Give --takt.")
 
-    def compute() -> Any:
-        found = stock(line, tol=tol, seed=seed)
-        if out:
-            if found.least is None or found.least.line is None:
-                raise LimitError(f"no stock was found that meets takt, so {out} is not written.", found)
-            save(found.least.line, out)
-        return found
+    def save_least(found: Any) -> str:
+        assert out
+        if found.least is None or found.least.line is None:
+            raise LimitError(f"no stock was found that meets takt, so {out} is not written.")
+        save(found.least.line, out)
+        return f"The line with the least stock is in {out}."
 
-    answer(compute, describe, as_json)
-    if out:
-        note(f"The line with the least stock is in {out}.")
+    answer(lambda: stock(line, tol=tol, seed=seed), describe, as_json, save_least if out else None)

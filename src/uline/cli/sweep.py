@@ -6,14 +6,14 @@ from typing import Annotated
 
 import typer
 
-from uline.cli.options import Tol
-from uline.cli.output import note
+from uline.cli.options import Tol, to_read, to_write
+from uline.cli.output import note, say
 from uline.runtime.progress import showing_progress
 
 
 def sweep(
-    study: Annotated[Path, typer.Argument(metavar="STUDY", readable=False, help="A study file (TOML, JSON).")],
-    out: Annotated[Path, typer.Option(metavar="FILE", readable=False, help="The CSV file to write.")],
+    study: Annotated[Path, to_read("A study file (TOML, JSON).", "STUDY")],
+    out: Annotated[Path, to_write("The CSV file to write.")],
     jobs: Annotated[int | None, typer.Option(metavar="N", help="Lines solved at once. By default, one a core.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     method: Annotated[str | None, typer.Option(metavar="M", help="The method. It overrides the study's.")] = None,
@@ -36,7 +36,7 @@ def sweep(
         print(json.dumps({"out": str(out), "rows": tally.rows, "reused": tally.reused, "failed": tally.failed}))
     else:
         kept = f", {tally.reused:,} of them kept from an earlier run" if tally.reused else ""
-        print(f"Wrote {tally.rows:,} {'row' if tally.rows == 1 else 'rows'} to {out}{kept}.")
+        say(f"Wrote {tally.rows:,} {'row' if tally.rows == 1 else 'rows'} to {out}{kept}.")
     if tally.first_failure:
         row, message = tally.first_failure
         note(f"{tally.failed:,} of the lines failed; the column failure says why. The first is row {row}: {message}")

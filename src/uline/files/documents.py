@@ -1,4 +1,4 @@
-"""Reading TOML and JSON documents, and writing TOML values."""
+"""Reading TOML and JSON documents, and writing their values."""
 
 import codecs
 import json
@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from uline.errors import InputError
-from uline.runtime.writing import PathLike
+from uline.errors import CONTROLS, InputError
+from uline.runtime.paths import PathLike, cause_of
 
 LARGEST_FILE = 5_000_000  # bytes
 
@@ -22,7 +22,7 @@ def read_bytes(path: PathLike, largest: int = LARGEST_FILE) -> bytes:
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check its name and folder.") from None
     except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+        raise InputError(f"{path} cannot be read: {cause_of(error, path)}.") from None
     if len(content) > largest:
         raise InputError(
             f"{path} is larger than {largest / 1e6:g} MB, which is the limit. Check that it is the right file."
@@ -57,6 +57,12 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
+def json_text(value: Any, **options: Any) -> str:
+    """JSON in which every script stays readable, and every control character is an escape."""
+    text = json.dumps(value, ensure_ascii=False, **options)
+    return CONTROLS.sub(lambda found: found[0] if found[0] == "\n" else f"\\u{ord(found[0]):04x}", text)
+
+
 def toml_pair(key: str, value: Any) -> str:
     """``key = value``, with tables inline, and a matrix row by row. Numbers read back bit for bit."""
     text = _toml(value)
@@ -75,4 +81,4 @@ def _toml(value: Any) -> str:
         return "{ " + ", ".join(f"{_key(key)} = {_toml(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list):
         return "[" + ", ".join(map(_toml, value)) + "]"
-    return json.dumps(value, ensure_ascii=False).removesuffix(".0")  # TOML reads JSON's strings, numbers and booleans
+    return json_text(value).removesuffix(".0")  # TOML reads JSON's strings, numbers and booleans

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, fields, is_dataclass
 from typing import Any, TypeVar
 
-from uline.errors import InputError
+from uline.errors import InputError, visible
 from uline.files.documents import read_document, toml_pair
 from uline.model import Carousel, Law, Layout, Line, Machine, Periodic, Separate, checks
 from uline.model.laws import DEEPEST, LAWS, Custom, as_law
@@ -16,7 +16,7 @@ from uline.model.line import check_length
 from uline.model.machine import PIECE_TIMES, TIMES
 from uline.model.staffing import staffing_to_dict
 from uline.model.tables import advice, arguments_of, as_table, keys_for
-from uline.runtime.writing import PathLike
+from uline.runtime.paths import PathLike
 
 T = TypeVar("T")
 
@@ -65,7 +65,7 @@ def law_from_spec(spec: Any, depth: int = 0) -> Law:
 
 def _machine(place: int, entry: Any) -> Machine:
     name = entry.get("name") if isinstance(entry, Mapping) else None
-    with checks.at(f'machine {place} "{name}"' if isinstance(name, str) and name.isprintable() else f"machine {place}"):
+    with checks.at(f'machine {place} "{name}"' if isinstance(name, str) else f"machine {place}"):
         if misplaced := [key for key in as_table(entry) if key in _LINE_KEYS]:
             raise InputError(f'"{misplaced[0]}" belongs to the line. Move it to the top, above the first [[machines]].')
         table = _with_laws(keys_for(Machine, entry), (*TIMES, "changeover"))
@@ -181,8 +181,7 @@ def line_to_toml(line: Line, comments: Sequence[str] = (), machine_comments: Seq
     """The text of the line's file, with `comments` at its top, and one of `machine_comments` above each machine."""
 
     def remarks(*texts: str) -> list[str]:
-        rows = [row for text in texts for row in text.splitlines()]
-        return [f"# {''.join(c if c.isprintable() else ' ' for c in row)}".rstrip() for row in rows]
+        return [f"# {visible(text)}".rstrip() for text in texts if text]
 
     def pairs(table: Mapping[str, Any]) -> list[str]:
         return [toml_pair(key, value) for key, value in table.items()]

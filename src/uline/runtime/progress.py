@@ -4,8 +4,11 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+
+from uline.errors import visible
+from uline.runtime.streams import unguarded
 
 Listener = Callable[[str, float | None], None]
 
@@ -42,11 +45,14 @@ def showing_progress() -> Iterator[None]:
         latest = activity if done is None else f"{activity}, {done:.0%}"
 
     def status() -> str:
-        return f"{latest} ({time.monotonic() - started:.0f} s)"
+        return f"{visible(latest)} ({time.monotonic() - started:.0f} s)"
 
     def show() -> None:
-        if finished.wait(_PATIENCE):
-            return
+        if not finished.wait(_PATIENCE) and sys.stderr:
+            with suppress(OSError):  # a full log or a lost terminal is no reason to disturb the work
+                keep_showing()
+
+    def keep_showing() -> None:
         if not sys.stderr.isatty():
             print(status(), file=sys.stderr)
             while not finished.wait(_LOG_EVERY):
@@ -55,7 +61,7 @@ def showing_progress() -> Iterator[None]:
         from rich.console import Console
         from rich.text import Text
 
-        with Console(stderr=True).status(Text(status())) as spinner:
+        with Console(file=unguarded(sys.stderr)).status(Text(status())) as spinner:
             while not finished.wait(0.2):
                 spinner.update(Text(status()))
 

@@ -2,40 +2,85 @@
 
 import os
 import secrets
+import stat
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from uline.errors import InputError
+from uline.runtime.paths import PathLike, cause_of
+from uline.runtime.permissions import create_like, may
 
-PathLike = str | os.PathLike[str]
+_unfinished: set[Path] = set()  # the scratch files of this process
 
 
 def check_target(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
     """Refuse an output path that cannot be written or that is one of the inputs, before any work is done."""
     target = Path(path)
-    if target.is_dir():
-        raise InputError(f"{target} is a folder. Give the name of a file to write.")
-    if not target.parent.is_dir():
-        raise InputError(f"{target}: the folder {target.parent} does not exist. Create it, or write elsewhere.")
-    if target.exists() and any(Path(source).exists() and target.samefile(source) for source in inputs):
-        raise InputError(f"{target} is also the input, and would be overwritten. Choose another name.")
+    try:
+        known = target.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except (OSError, ValueError) as error:
+        raise _unwritable(target, error) from None
+    else:
+        if stat.S_ISDIR(known.st_mode):
+            raise InputError(f"{target} is a folder. Give the name of a file to write.")
+        if not stat.S_ISREG(known.st_mode):
+            raise InputError(f"{target} is not an ordinary file. Give the name of a file to write.")
+        if any(os.path.exists(source) and target.samefile(source) for source in inputs):
+            raise InputError(f"{target} is also the input, and would be overwritten. Choose another name.")
+        if not may(target, os.W_OK):  # renaming over it would work, and defeat the protection
+            raise InputError(f"{target} is read-only. Get permission to write it, or choose another name.")
+    folder = _behind_link(target).parent
+    if not os.path.isdir(folder):
+        raise InputError(f"{target}: the folder {folder} does not exist. Create it, or write elsewhere.")
+    if not may(folder, os.W_OK):
+        raise InputError(f"{target}: the folder {folder} is read-only. Get permission to write there, or go elsewhere.")
     return target
 
 
 @contextmanager
 def replacing(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
-    """Yield a scratch path with the same suffix, which takes the place of `path` once the block ends well."""
-    target = check_target(path, inputs)
-    if target.exists() and not target.is_file():
-        raise InputError(f"{target} is not an ordinary file. Give the name of a file to write.")
-    target = target.resolve()  # write through a link, not over it
-    scratch = target.with_name(f".{secrets.token_hex(4)}-{target.name}")
+    """Yield a scratch path, which takes the place and the permissions of `path` once the block ends well."""
+    target = _behind_link(check_target(path, inputs))
+    scratch = target.with_name(f".uline-{secrets.token_hex(4)}")  # short, since the target's may be the longest legal
+    _unfinished.add(scratch)
     try:
+        if target.exists():
+            create_like(scratch, target)
         yield scratch
+        with scratch.open("ab") as file:
+            os.fsync(file.fileno())  # a network's disk may say only now that it is full
         scratch.replace(target)
     except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror or error}.") from error
+        raise _unwritable(path, error) from error
     finally:
-        if scratch.exists():
-            scratch.unlink()
+        _discard(scratch)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write a UTF-8 file, whole or not at all."""
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def discard_unfinished() -> None:
+    """Remove the scratch files, for a process that ends without leaving its blocks."""
+    for scratch in list(_unfinished):
+        _discard(scratch)
+
+
+def _discard(scratch: Path) -> None:
+    with suppress(OSError):
+        scratch.unlink()
+    _unfinished.discard(scratch)
+
+
+def _behind_link(target: Path) -> Path:
+    """We write through a link, not over it. Any other path stays relative, as the folders above may be closed to us."""
+    return target.resolve() if target.is_symlink() else target
+
+
+def _unwritable(path: PathLike, error: Exception) -> InputError:
+    return InputError(f"{path} cannot be written: {cause_of(error, path)}.")

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from uline.errors import InputError
 from uline.model import Line, checks
-from uline.runtime.writing import PathLike, replacing
+from uline.runtime.paths import PathLike, beside
+from uline.runtime.writing import replacing
 
 _COMPANIONS = {"mtx": [".states.csv"], "npz": [], "prism": [".props"]}
 _BY_SUFFIX = {".mtx": "mtx", ".npz": "npz", ".prism": "prism", ".sm": "prism"}
@@ -53,7 +54,7 @@ def export(line: Line, path: PathLike, format: str | None = None, *, keep: Seque
     if format not in _COMPANIONS:
         cause = f"the format {checks.shown(format)} is unknown" if format else f"the name {target} tells no format"
         raise InputError(f"{cause}. Choose a format from: {', '.join(_COMPANIONS)}.")
-    targets = [target, *(target.parent / (target.stem + suffix) for suffix in _COMPANIONS[format])]
+    targets = [target, *(beside(target, target.stem, suffix) for suffix in _COMPANIONS[format])]
     if target in targets[1:]:
         raise InputError(f"{target} is the name that the properties get. End the model's name in .prism.")
     with ExitStack() as files:

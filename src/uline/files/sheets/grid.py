@@ -102,8 +102,8 @@ def shortened(text: str) -> str:
 
 
 def quoted(text: str) -> str:
-    """The same in quotes."""
-    return '"' + "".join(char if char.isprintable() else "?" for char in shortened(text)) + '"'
+    """The same in quotes, with an escape for whatever has no glyph, since that may be the fault."""
+    return '"' + "".join(c if c.isprintable() or c == _JOINER else ascii(c)[1:-1] for c in shortened(text)) + '"'
 
 
 def ignoring(columns: str) -> str:

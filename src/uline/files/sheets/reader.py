@@ -8,10 +8,12 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from uline.errors import visible
+
 if TYPE_CHECKING:
     from uline.files.sheets.reading import Reading
     from uline.model import Line
-    from uline.runtime.writing import PathLike
+    from uline.runtime.paths import PathLike
 
 _SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")  # the last three are refused
 
@@ -88,7 +90,7 @@ def read_sheet(
     if not quiet:
         print("\n".join(reading.account(path)), file=sys.stderr)
     for caution in reading.cautions:
-        warnings.warn(f"{path}: {caution}", UserWarning, stacklevel=2)
+        warnings.warn(visible(f"{path}: {caution}"), UserWarning, stacklevel=2)
     return reading.line
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from textwrap import wrap
 
+from uline.errors import visible
 from uline.files.line_file import line_to_toml
 from uline.files.sheets import mix, pace, products, title
 from uline.files.sheets.columns import assign_roles, chosen_columns
@@ -25,7 +26,7 @@ from uline.model import Law, Line, Machine
 from uline.model.line import MOST_MACHINES, check_length
 from uline.model.machine import PIECE_TIMES
 from uline.runtime.options import option
-from uline.runtime.writing import PathLike
+from uline.runtime.paths import PathLike
 
 _CONSTANT = (
     "The sheet gives no variability, so every time is a constant. Real times vary, and the line is then slower: add "
@@ -58,7 +59,8 @@ class Reading:
         ]
         stations = f"{len(self.line)} station{'s' * (len(self.line) > 1)}"
         facts = [f"  {fact}" for fact in self.facts]
-        return [f"Read {path} as {stations}{unit}:", *facts, *machines, *(f"Note: {note}" for note in self.notes)]
+        rows = [f"Read {path} as {stations}{unit}:", *facts, *machines, *(f"Note: {note}" for note in self.notes)]
+        return list(map(visible, rows))
 
     def line_file(self, sheet_name: str) -> str:
         """The text of the line file, with this reading in its comments."""

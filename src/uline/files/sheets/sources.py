@@ -10,7 +10,7 @@ from uline.files.sheets.options import Options
 from uline.files.sheets.reading import Reading, read_grid
 from uline.model import checks
 from uline.runtime.options import column_option, option
-from uline.runtime.writing import PathLike
+from uline.runtime.paths import PathLike
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 

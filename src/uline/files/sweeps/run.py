@@ -1,6 +1,5 @@
 """One sweep from start to end: its cases, the rows that are already stored, the workers, and the table."""
 
-import json
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sized
 from contextlib import ExitStack, closing
@@ -10,13 +9,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from uline.errors import InputError
+from uline.files.documents import json_text
 from uline.files.sweeps.keys import key_maker
-from uline.files.sweeps.store import Store, opened
+from uline.files.sweeps.store import RESUMES, Store, opened, store_beside
 from uline.files.sweeps.study import read_study
 from uline.files.sweeps.table import Columns, Frames, write_csv
 from uline.model import Line, checks
+from uline.runtime.paths import PathLike
 from uline.runtime.progress import report
-from uline.runtime.writing import PathLike, check_target, replacing
+from uline.runtime.writing import check_target, replacing
 from uline.studies.sweep.dispatch import finished_rows
 from uline.studies.sweep.rows import PendingRow, Question, Row
 from uline.studies.sweep.workers import hired
@@ -24,7 +25,6 @@ from uline.studies.sweep.workers import hired
 if TYPE_CHECKING:
     import pandas
 
-STORE_SUFFIX = ".rows"
 _OTHER_TABLES = (".xlsx", ".xls", ".tsv", ".json", ".toml", ".parquet")
 
 
@@ -76,13 +76,14 @@ class Sweep:
         """Compute every row, write them to `out` if it is given, and return them if they are wanted `in_memory`."""
         self._frames = Frames() if in_memory else None
         if out is not None:
-            store_path = check_target(f"{check_target(out, self._inputs)}{STORE_SUFFIX}", self._inputs)
-            if Path(out).suffix.lower() in _OTHER_TABLES:
+            out = check_target(out, self._inputs)
+            check_target(store_beside(out), self._inputs)
+            if out.suffix.lower() in _OTHER_TABLES:
                 raise InputError(f"a sweep writes CSV, which {out} would hide. End the name with .csv.")
         with ExitStack() as stack:
             workers = stack.enter_context(hired(executor, scheduler, jobs))
             if out is not None:
-                self._store = stack.enter_context(opened(store_path))
+                self._store = stack.enter_context(opened(out))
                 if fresh:
                     self._store.forget()
             self._report()
@@ -95,8 +96,11 @@ class Sweep:
                     self._add(case, figures)
                 self._report()
             if out is not None and self._store:
-                with replacing(out, self._inputs) as scratch:
-                    write_csv(scratch, self._columns.names(), self._store)
+                try:
+                    with replacing(out, self._inputs) as scratch:
+                        write_csv(scratch, self._columns.names(), self._store)
+                except InputError as error:
+                    raise InputError(f"{error} {RESUMES}") from error
         return self._frames.joined(self._columns.names()) if self._frames else None
 
     def _unanswered(self) -> Iterator[PendingRow]:
@@ -158,4 +162,4 @@ def _cell(value: Any) -> Any:
         return value
     if isinstance(value, Real):
         return int(value) if isinstance(value, Integral) else float(value)
-    return json.dumps(value, ensure_ascii=False, default=str) if isinstance(value, list | tuple | dict) else str(value)
+    return json_text(value, default=str) if isinstance(value, list | tuple | dict) else str(value)

@@ -5,16 +5,22 @@ is a hash of all that they depend on, so a row can only ever be found by the ver
 """
 
 import json
+import os
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from uline.errors import InputError
+from uline.runtime.paths import beside
+from uline.runtime.permissions import create_like
 from uline.studies.sweep.rows import Row
 
 FORMAT = 1
+RESUMES = "The finished rows are kept, and the sweep resumes when it is run again."
 _APPLICATION = int.from_bytes(b"ulin")
+_LOCK_SECONDS = 2.0  # in which a sweep that was just stopped lets go of the file
+_LONGEST_PATH = 504  # on Unix: SQLite's 512, less the journal's ending
 
 
 class Store:
@@ -41,17 +47,32 @@ class Store:
 
     def add(self, row: Row) -> None:
         """Put a whole row into this sweep's table, which is on disk only to spare memory."""
-        self._database.execute("INSERT INTO sweep VALUES (?, ?)", (row["row"], json.dumps(row)))
+        try:
+            self._database.execute("INSERT INTO sweep VALUES (?, ?)", (row["row"], json.dumps(row)))
+        except sqlite3.Error as error:
+            if _code(error) != sqlite3.SQLITE_FULL:
+                raise
+            raise InputError(
+                f"the disk for temporary files is full. Make room on it, or set TMPDIR to another. {RESUMES}"
+            ) from error
 
     def __iter__(self) -> Iterator[Row]:
         return (json.loads(text) for (text,) in self._database.execute("SELECT content FROM sweep ORDER BY row"))
 
 
+def store_beside(table: Path) -> Path:
+    """Where the rows of a table are kept. SQLite must be able to name its journal after that."""
+    return beside(table, table.name, ".rows", spare=len("-journal"))
+
+
 @contextmanager
-def opened(path: Path) -> Iterator[Store]:
-    """The store at `path`, made if need be, and locked against other sweeps."""
+def opened(table: Path) -> Iterator[Store]:
+    """The store of a table, locked against other sweeps. A new one is as private as the table, if that is there."""
+    path = store_beside(table)
+    with suppress(OSError):  # there is a store already, or no table yet; any other fault SQLite meets too
+        create_like(path, table)
     try:
-        with closing(sqlite3.connect(path, timeout=2)) as database:
+        with closing(sqlite3.connect(path, timeout=_LOCK_SECONDS)) as database:
             database.executescript("PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = NORMAL; BEGIN EXCLUSIVE")
             _prepare(database, path)
             database.execute("CREATE TEMPORARY TABLE sweep (row INTEGER PRIMARY KEY, content TEXT)")
@@ -59,9 +80,27 @@ def opened(path: Path) -> Iterator[Store]:
             database.execute("PRAGMA journal_mode = TRUNCATE")
             yield Store(database)
     except sqlite3.Error as error:
-        if "locked" in str(error):
-            raise InputError(f"{path} is in use by another sweep. Wait for it, or write elsewhere.") from error
-        raise InputError(f"{path} cannot hold the finished rows: {error}. Remove it, or write elsewhere.") from error
+        raise InputError(_fault(error, path)) from error
+
+
+def _fault(error: sqlite3.Error, path: Path) -> str:
+    """Only a file that is of no use may be given up. Any other holds work."""
+    code, opening = _code(error), f"{path} cannot hold the finished rows:"
+    if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
+        return f"{path} is in use by another sweep. Wait for it, or write elsewhere."
+    if code in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
+        return f"{opening} {error}. Move it away, or write elsewhere."
+    if code == sqlite3.SQLITE_FULL:
+        return f"{opening} the disk is full. Make room on it. {RESUMES}"
+    if code == sqlite3.SQLITE_CANTOPEN and len(os.fsencode(os.path.realpath(path))) > _LONGEST_PATH:
+        return f"{opening} its whole path is longer than SQLite's {_LONGEST_PATH} bytes. Choose a shorter one."
+    # SQLite does not say which: a quota is an I/O error to it, and a disk with no room for a journal a failure to open.
+    return f"{opening} {error}. Check whether the disk is full, your quota, and the file's permissions. {RESUMES}"
+
+
+def _code(error: sqlite3.Error) -> int:
+    """SQLite's primary result code, which is the low byte of the extended one."""
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
 
 def _prepare(database: sqlite3.Connection, path: Path) -> None:

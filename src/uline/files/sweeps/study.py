@@ -14,7 +14,7 @@ from uline.files.sweeps.values import Points
 from uline.model import Line, checks
 from uline.model.gallery import Family
 from uline.model.tables import built
-from uline.runtime.writing import PathLike
+from uline.runtime.paths import PathLike
 
 FORMAT = 1
 _FAMILY_KEYS = frozenset(field.name for field in fields(Family))

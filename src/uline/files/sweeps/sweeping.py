@@ -5,8 +5,8 @@ from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 from uline.model import Line
+from uline.runtime.paths import PathLike
 from uline.runtime.progress import showing_progress
-from uline.runtime.writing import PathLike
 
 if TYPE_CHECKING:
     import pandas

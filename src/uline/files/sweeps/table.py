@@ -7,6 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from uline.errors import visible
 from uline.studies.sweep.rows import Row
 
 if TYPE_CHECKING:
@@ -74,12 +75,18 @@ def write_csv(path: Path, names: list[str], rows: Iterable[Row]) -> None:
         value.isascii() for row in rows for value in row.values() if isinstance(value, str)
     )
     # Without a byte-order mark, spreadsheets misread other alphabets.
-    with path.open("w", encoding="utf-8" if plain else "utf-8-sig", errors="replace", newline="") as file:
+    with path.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="") as file:
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow(map(as_written, names))
+        writer.writerow(as_written(visible(name)) for name in names)
         writer.writerows([as_written(row.get(name)) for name in names] for row in rows)
 
 
 def as_written(value: Any) -> Any:
-    """Text that a spreadsheet could take for a formula, a number, a date or a truth value gets an apostrophe."""
-    return f"'{value}" if isinstance(value, str) and value and not _STAYS_TEXT.match(value) else value
+    """Text that a spreadsheet could take for a formula, a number, a date or a truth value gets an apostrophe.
+
+    Control characters become escapes, but for the tabs and line breaks that a quoted cell may hold.
+    """
+    if not isinstance(value, str):
+        return value
+    text = visible(value, but="\t\n")
+    return f"'{text}" if text and not _STAYS_TEXT.match(text) else text
