@@ -2,22 +2,25 @@
 
 import json
 import os
+import select
 import signal
 import socket
 import subprocess
 import sys
-import time
-from contextlib import suppress
+from concurrent.futures import Future
+from contextlib import ExitStack, suppress
+from types import SimpleNamespace
 
 import pandas as pd
 import psutil
 import pytest
+from command import PATIENCE, ULINE, run_json, started, wait_for
 
 import uline
-from uline.errors import InputError
+from uline.errors import InputError, LimitError
 from uline.model import Line, Machine
 from uline.runtime.progress import listening
-from uline.studies.sweep import workers
+from uline.studies.sweep import dispatch, workers
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
@@ -28,14 +31,7 @@ method = "constant"
 line.machines = [{{ processing = 1, operation = 1, walk = 1 }}]
 grid.machines.1.processing = {{ low = 1, high = {rows}, steps = {rows}, whole = true }}
 """
-ROWS = 8000
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
+ROWS = 3000
 
 
 def is_gone(process):
@@ -47,35 +43,37 @@ def is_gone(process):
 @pytest.fixture
 def start(tmp_path):
     """Start the command on a study of some rows. Whatever is left of it at the end is killed."""
-    started = []
+    with ExitStack() as stack:
 
-    def start(rows, *options):
-        (tmp_path / "study.toml").write_text(STUDY.format(rows=rows))
-        command = [sys.executable, "-m", "uline", "sweep", "study.toml", "--out", "out.csv", "--json", *options]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        started.append(subprocess.Popen(command, cwd=tmp_path, start_new_session=True, **pipes))
-        return started[-1]
+        def start(rows, *options):
+            (tmp_path / "study.toml").write_text(STUDY.format(rows=rows))
+            command = [*ULINE, "sweep", "study.toml", "--out", "out.csv", "--json", *options]
+            return stack.enter_context(started(command, cwd=tmp_path))
 
-    yield start
-    for process in started:
-        if process.poll() is None:
-            os.killpg(process.pid, signal.SIGKILL)
-            process.communicate()
+        yield start
 
 
 def workers_once_under_way(process, folder):
     store = folder / "out.csv.rows"
-    wait_for(lambda: process.poll() is not None or (store.exists() and store.stat().st_size > 60_000))
+    wait_for(lambda: process.poll() is not None or (store.exists() and store.stat().st_size > 24_000))
     assert process.poll() is None, process.communicate()
     return [child for child in psutil.Process(process.pid).children() if "resource_tracker" not in str(child.cmdline())]
 
 
+def is_whole(folder, rows):
+    return list(pd.read_csv(folder / "out.csv")["cycle_time"]) == list(range(2, rows + 2))
+
+
 def finish(process, folder, rows):
-    output, errors = process.communicate(timeout=240)
-    assert process.returncode == 0, errors
-    table = pd.read_csv(folder / "out.csv")
-    assert list(table["cycle_time"]) == list(range(2, rows + 2))
+    output, errors = process.communicate(timeout=PATIENCE)
+    assert process.returncode == 0 and is_whole(folder, rows), errors
     return json.loads(output)
+
+
+def resumes(folder):
+    (folder / "study.toml").write_text(STUDY.format(rows=100))
+    summary = run_json("sweep", folder / "study.toml", "--out", folder / "out.csv", "--jobs", 1)
+    return is_whole(folder, 100) and summary["reused"] > 0 and summary["failed"] == 0
 
 
 @pytest.mark.parametrize("stop", ["Ctrl-C", "kill -9"])
@@ -91,9 +89,7 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(start, tmp_path, stop):
     assert "Traceback" not in errors and len(children) == 2
     wait_for(lambda: all(map(is_gone, children)))
     assert not (tmp_path / "out.csv").exists()
-
-    summary = finish(start(1000, "--jobs", "1"), tmp_path, 1000)
-    assert summary["reused"] > 0 and summary["failed"] == 0
+    assert resumes(tmp_path)
 
 
 def test_a_killed_worker_costs_no_row(start, tmp_path):
@@ -116,8 +112,10 @@ def cluster():
         yield cluster
 
 
-def test_a_cluster_gives_the_same_table(start, tmp_path, cluster):
-    finish(start(300, "--scheduler", cluster.scheduler_address), tmp_path, 300)
+def test_a_cluster_gives_the_same_table(tmp_path, cluster):
+    (study := tmp_path / "study.toml").write_text(STUDY.format(rows=100))
+    run_json("sweep", study, "--out", tmp_path / "out.csv", "--scheduler", cluster.scheduler_address)
+    assert is_whole(tmp_path, 100)
     uline.sweep(tmp_path / "study.toml", jobs=1, out=tmp_path / "here.csv")
     there, here = (pd.read_csv(tmp_path / name).drop(columns="seconds") for name in ("out.csv", "here.csv"))
     pd.testing.assert_frame_equal(there, here, check_exact=True)
@@ -132,14 +130,52 @@ def test_a_cluster_carries_on_without_a_lost_worker(cluster):
             if done > 0.1 and victims:
                 os.kill(victims.pop(), signal.SIGKILL)
 
-        lines = [Line([Machine(n, 1, 1)]) for n in range(1, 601)]
+        lines = [Line([Machine(n, 1, 1)]) for n in range(1, 201)]
         with listening(kill_one_midway):
             table = uline.sweep(
                 lines, {"pid": lambda line: os.getpid()}, client, figures=[], method="constant", progress=False
             )
     assert not victims and table["failure"].isna().all()
-    assert list(table["cycle_time"]) == list(range(2, 602))
+    assert list(table["cycle_time"]) == list(range(2, 202))
     assert pids & set(table["pid"]) and os.getpid() not in set(table["pid"])
+
+
+SCHEDULER = """
+import time, distributed
+options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+with distributed.LocalCluster(
+    n_workers=1, threads_per_worker=1, processes=False, host="127.0.0.1", protocol="tcp://", scheduler_port=0,
+    dashboard_address=None, scheduler_kwargs=options, silence_logs=50,
+) as cluster:
+    print(cluster.scheduler_address, flush=True)
+    time.sleep(600)
+"""
+
+
+def test_a_lost_scheduler_is_one_line_and_the_sweep_resumes(start, tmp_path):
+    pytest.importorskip("distributed")
+    with started([sys.executable, "-c", SCHEDULER], stderr=subprocess.DEVNULL) as scheduler:
+        assert select.select([scheduler.stdout], [], [], PATIENCE)[0]
+        address = scheduler.stdout.readline().strip()
+        process = start(100_000, "--scheduler", address)
+        workers_once_under_way(process, tmp_path)
+    _, errors = process.communicate(timeout=60)
+    (said,) = (line for line in errors.splitlines() if not line.endswith(" s)"))  # but for progress
+    assert process.returncode == 3 and f"scheduler at {address} was lost" in said
+    assert resumes(tmp_path)
+
+
+def test_a_batch_that_was_lost_with_the_scheduler_is_not_waited_for(monkeypatch):
+    """Dask never settles a future whose result it was fetching at that moment."""
+
+    def submit(*arguments):
+        client.status = "connecting"
+        return Future()
+
+    client = SimpleNamespace(scheduler=None, get_executor=lambda pure: SimpleNamespace(submit=submit))
+    monkeypatch.setattr(dispatch, "_CHECK_SECONDS", 0.01)
+    with pytest.raises(LimitError, match="was lost"):
+        uline.sweep([Line([Machine(1, 1, 1)])], executor=client, jobs=1)
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):

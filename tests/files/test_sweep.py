@@ -8,6 +8,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -18,6 +19,7 @@ from uline.errors import InputError, LimitError
 from uline.model import Erlang, Line, Lognormal, Machine, family
 from uline.runtime.progress import listening
 from uline.runtime.threads import cores
+from uline.studies.sweep import workers
 
 STUDY = """
 figures = ["bounds", "mean_wait"]
@@ -95,16 +97,27 @@ def test_the_table_is_the_same_whoever_computes_it(study, tmp_path):
     assert list(alone.columns[-7:-2]) == ["mean_wait_1", "mean_wait_2", "mean_wait_3", "size", "size_gap"]
 
 
-def test_many_rows_come_back_in_order_with_progress():
+def test_many_rows_come_back_in_order_with_progress(monkeypatch):
     shares = []
+    monkeypatch.setattr("uline.files.sweeps.table._CHUNK", 200)
     with listening(lambda activity, done: shares.append(done)):
-        table = uline.sweep(constant_lines(2100), figures=[], method="constant", jobs=2, progress=False)
-    assert list(table["cycle_time"]) == list(range(2, 2102))
+        table = uline.sweep(constant_lines(210), figures=[], method="constant", jobs=2, progress=False)
+    assert list(table["cycle_time"]) == list(range(2, 212))
     assert shares == sorted(shares) and shares[-1] == 1
 
 
 def test_no_lines_give_an_empty_table():
     assert uline.sweep(iter([])).empty
+
+
+@pytest.mark.parametrize(("platform", "width"), [("win32", 60), ("darwin", 128)])
+@pytest.mark.parametrize("jobs", [None, 128])
+def test_windows_gets_no_more_workers_than_it_can_wait_for(monkeypatch, platform, width, jobs):
+    widths = []
+    monkeypatch.setattr(workers, "sys", SimpleNamespace(platform=platform))
+    monkeypatch.setattr(workers, "cores", lambda: 128)
+    monkeypatch.setattr(workers, "ProcessPoolExecutor", lambda width, *_: widths.append(width) or ThreadPoolExecutor(1))
+    assert list(uline.sweep(constant_lines(1), figures=[], jobs=jobs)["cycle_time"]) == [2] and widths == [width]
 
 
 def test_each_worker_keeps_to_one_core():
@@ -231,7 +244,8 @@ def test_an_executor_that_has_stopped_is_a_limit_error():
         uline.sweep(constant_lines(1), executor=threads)
 
 
-def test_files_that_are_not_the_sweeps_own_are_left_alone(study, tmp_path):
+def test_files_that_are_not_the_sweeps_own_are_left_alone(study, tmp_path, monkeypatch):
+    monkeypatch.setattr("uline.files.sweeps.store._LOCK_SECONDS", 0)
     out, store = tmp_path / "out.csv", tmp_path / "out.csv.rows"
     with pytest.raises(InputError, match="also the input"):
         uline.sweep(study, out=study, jobs=1)

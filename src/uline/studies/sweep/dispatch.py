@@ -7,7 +7,7 @@ from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from itertools import islice
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import cloudpickle
@@ -19,8 +19,10 @@ from uline.studies.sweep.rows import PendingRow, Question, Row, failed_row
 from uline.studies.sweep.workers import Workers
 
 _LOST = "The worker process died on this line, also when it ran alone. It may need more memory than there is."
+_RESUMES = "A sweep that writes a file keeps its finished rows, and resumes when it is run again."
 BATCH_SECONDS = 0.2  # long enough to hide the cost of sending, short enough not to be missed when it is lost
 _LARGEST_BATCH = 2000
+_CHECK_SECONDS = 1.0  # between looks at the workers, since a batch that was lost with a scheduler may never be done
 
 Finished = list[tuple[PendingRow, Row]]
 
@@ -90,9 +92,20 @@ class _Dispatcher:
     def run(self) -> Generator[Finished]:
         try:
             while self._fill():
-                yield self._collect(self.done.get())
+                yield self._collect(self._next_done())
         finally:
             self._abandon()
+
+    def _next_done(self) -> Future[list[Row]]:
+        while True:
+            try:
+                return self.done.get(timeout=_CHECK_SECONDS)
+            except Empty:
+                self._check_workers()
+
+    def _check_workers(self) -> None:
+        if loss := self.workers.loss():
+            raise LimitError(f"{loss} {_RESUMES}") from None
 
     def _fill(self) -> bool:
         """Submit what there is room for, and say whether anything is under way."""
@@ -131,7 +144,7 @@ class _Dispatcher:
         return list(zip(batch, rows, strict=False))
 
     def _abandon(self) -> None:
-        if self.workers.cancels:
+        if self.workers.cancels and not self.workers.loss():
             for future in self.under_way:
                 future.cancel()
 
@@ -140,7 +153,7 @@ class _Dispatcher:
         try:
             yield
         except Exception as error:
+            self._check_workers()
             raise LimitError(
-                f"The workers cannot go on ({error!r}). Check that they are running and have "
-                "the same uline. A sweep that writes a file resumes when it is run again."
+                f"The workers cannot go on ({error!r}). Check that they are running and have the same uline. {_RESUMES}"
             ) from error

@@ -1,5 +1,6 @@
 """Who does a sweep's work: processes of its own, a Dask cluster, or the caller's executor."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -9,7 +10,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from multiprocessing import connection
 from typing import Any
 
@@ -18,6 +19,9 @@ from uline.runtime.threads import cores
 
 CONNECT_SECONDS = 10
 _UNKNOWN_WIDTH = 32  # assumed of an executor that does not tell
+# A pool waits on a handle for each worker and two more. It takes 61 workers, but some Pythons then refuse the 63rd.
+_MOST_ON_WINDOWS = 60
+_DASK_LOGS = ("distributed.client", "distributed.core", "distributed.batched", "tornado.application", "asyncio")
 
 
 class Workers:
@@ -40,6 +44,10 @@ class Workers:
         """Whether `error` means that a worker died, and that others can carry on."""
         return type(error).__name__ == "KilledWorker"  # Dask's, which need not be installed
 
+    def loss(self) -> str | None:
+        """A sentence on why no task will be done any more, if that is known."""
+        return None
+
 
 class _Cluster(Workers):
     """A Dask cluster, which workers may join and leave."""
@@ -47,11 +55,17 @@ class _Cluster(Workers):
     def __init__(self, client: Any, width: int | None) -> None:
         super().__init__(client.get_executor(pure=False), width)
         self._client, self._threads, self._ask_again = client, 1, 0.0
+        self._address = getattr(client.scheduler, "address", None)  # which a closed client forgets
 
     def width(self) -> int:
         if not self._width and time.monotonic() > self._ask_again:
             self._threads, self._ask_again = max(1, sum(self._client.nthreads().values())), time.monotonic() + 5
         return self._width or self._threads
+
+    def loss(self) -> str | None:
+        if self._client.status == "running":
+            return None
+        return f"The connection to the Dask scheduler at {self._address} was lost. Check that it is running."
 
 
 class _Processes(Workers):
@@ -110,7 +124,7 @@ def hired(executor: Any, scheduler: str | None, jobs: int | None) -> Iterator[Wo
     if executor is not None and scheduler is not None:
         raise InputError("Give an executor or a scheduler, not both.")
     if scheduler is not None:
-        with _connect(scheduler) as client:
+        with _connected(scheduler) as client:
             yield _Cluster(client, jobs)
     elif hasattr(executor, "get_executor"):
         yield _Cluster(executor, jobs)
@@ -118,7 +132,7 @@ def hired(executor: Any, scheduler: str | None, jobs: int | None) -> Iterator[Wo
         if not hasattr(executor, "submit"):
             raise InputError(f"executor must be a concurrent.futures.Executor or a Dask Client, not {executor!r}.")
         yield Workers(executor, jobs)
-    elif (width := min(jobs or cores(), max(cores(), 2))) == 1 or multiprocessing.current_process().daemon:
+    elif (width := _processes_for(jobs)) == 1 or multiprocessing.current_process().daemon:
         yield None
     else:
         processes, finished = _Processes(width), False
@@ -129,16 +143,35 @@ def hired(executor: Any, scheduler: str | None, jobs: int | None) -> Iterator[Wo
             processes.close(at_once=not finished)
 
 
-def _connect(address: str) -> Any:
+def _processes_for(jobs: int | None) -> int:
+    """One to a core at most. Two may be asked for anywhere, so that a line that kills its worker fails alone."""
+    width = min(jobs or cores(), max(cores(), 2))
+    return min(width, _MOST_ON_WINDOWS) if sys.platform == "win32" else width
+
+
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
+    """A client of our own. What Dask would log while it has no scheduler, with tracebacks, we say in one line."""
     try:
         from distributed import Client
     except ImportError:
         raise InputError("A scheduler needs Dask. Install uline with its cluster extra, `.[cluster]`.") from None
-    try:
-        if not address.strip():
-            raise ValueError("the address is empty")
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address!r}: {error}. Give the address that `dask scheduler` prints."
-        ) from error
+    client = None
+
+    def is_connected(record: logging.LogRecord) -> bool:
+        return client is not None and client.status == "running"
+
+    with ExitStack() as stack:
+        for logger in map(logging.getLogger, _DASK_LOGS):
+            logger.addFilter(is_connected)
+            stack.callback(logger.removeFilter, is_connected)
+        try:
+            if not address.strip():
+                raise ValueError("the address is empty")
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except Exception as error:  # of many kinds, where the address is malformed or something else answers
+            raise InputError(
+                f"No Dask scheduler answers at {address!r}: {error}. Give the address that `dask scheduler` prints."
+            ) from None
+        with client:
+            yield client
