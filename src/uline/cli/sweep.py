@@ -37,6 +37,8 @@ def sweep(
     else:
         kept = f", {tally.reused:,} of them kept from an earlier run" if tally.reused else ""
         say(f"Wrote {tally.rows:,} {'row' if tally.rows == 1 else 'rows'} to {out}{kept}.")
+    for message in tally.cautions:
+        note(message)
     if tally.first_failure:
         row, message = tally.first_failure
         note(f"{tally.failed:,} of the lines failed; the column failure says why. The first is row {row}: {message}")

@@ -19,6 +19,8 @@ def spelt_as_flags(flags: bool = True) -> Iterator[None]:
 
 def option(name: str, value: str | float | None = None) -> str:
     """Such as ``unit="min"`` or ``--unit min``. Without a value, ``walk_cv=`` or ``--walk-cv``."""
+    if value is True:  # a switch
+        return option(name) + ("" if _as_flags.get() else "True")
     if not _as_flags.get():
         return f"{name}=" if value is None else f"{name}={_written(value, quoted=True)}"
     flag = "--" + name.replace("_", "-")

@@ -10,19 +10,18 @@ from typing import Any
 
 import cloudpickle
 
-import uline
 from uline.files.line_file import described
 from uline.files.sweeps.study import Base
 from uline.model import Line
 from uline.studies.sweep.rows import Question
 
 
-def key_maker(question: Question) -> Callable[[Any], str]:
-    """A function from a case's source to its key."""
+def key_maker(question: Question, release: str) -> Callable[[Any], str]:
+    """A function from a case's source to its key in a release. Rows are stored under these, so they never change."""
     base = [question.build.is_family, question.build.table] if isinstance(question.build, Base) else None
     extras = [[name, _fingerprint(function)] for name, function in question.extra.items()]
     settings = [question.figures, question.method, question.tol, question.seed, question.takt]
-    asked = _digest(_text([uline.__version__, settings, base, extras]))
+    asked = _digest(_text([release, settings, base, extras]))
     return lambda source: _digest(asked.encode() + _text(described(source) if isinstance(source, Line) else source))
 
 

@@ -1,20 +1,25 @@
 """One sweep from start to end: its cases, the rows that are already stored, the workers, and the table."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sized
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import uline
 from uline.errors import InputError
 from uline.files.documents import json_text
 from uline.files.sweeps.keys import key_maker
+from uline.files.sweeps.releases import EARLIER
 from uline.files.sweeps.store import RESUMES, Store, opened, store_beside
 from uline.files.sweeps.study import read_study
 from uline.files.sweeps.table import Columns, Frames, write_csv
 from uline.model import Line, checks
+from uline.runtime.options import option
 from uline.runtime.paths import PathLike
 from uline.runtime.progress import report
 from uline.runtime.writing import check_target, replacing
@@ -36,6 +41,15 @@ class Tally:
     reused: int = 0
     failed: int = 0
     first_failure: tuple[int, str] | None = None  # the row's number, and its message
+    inherited: Counter[str] = field(default_factory=Counter)  # how many of those reused are of each earlier release
+
+    @property
+    def cautions(self) -> list[str]:
+        """What the table does not show."""
+        return [
+            f"uline {release} computed {count:,} of these rows. To compute all anew, give {option('fresh', True)}."
+            for release, count in self.inherited.items()
+        ]
 
 
 class Sweep:
@@ -105,17 +119,28 @@ class Sweep:
 
     def _unanswered(self) -> Iterator[PendingRow]:
         """The cases that need computing. The others go straight into the table."""
-        key_of = key_maker(self._question) if self._store else None
+        releases = [uline.__version__, *EARLIER] if self._store else []
+        key_in = {release: key_maker(self._question, release) for release in releases}
         for number, (inputs, source) in enumerate(self._sources, 1):
             cells = {str(name): _cell(value) for name, value in inputs.items()}
-            case = PendingRow(number, cells, source, key_of(source) if key_of else "")
-            if self._store and (figures := self._store.find(case.key)):
+            case = PendingRow(number, cells, source, key_in[uline.__version__](source) if key_in else "")
+            if self._store and (figures := self._store.find(case.key) or self._inherited(source, key_in)):
                 self.tally.reused += 1
                 self._add(case, figures)
                 if self.tally.reused % 1000 == 0:
                     self._report()
             else:
                 yield case
+
+    def _inherited(self, source: Any, key_in: Mapping[str, Callable[[Any], str]]) -> Row | None:
+        """The figures that an earlier release stored for a case, if they still stand."""
+        assert self._store
+        for release, stands in EARLIER.items():
+            figures = self._store.find(key_in[release](source))
+            if figures and stands(figures, partial(self._question.line, source)):
+                self.tally.inherited[release] += 1
+                return figures
+        return None
 
     def _add(self, case: PendingRow, figures: Row) -> None:
         row = {"row": case.number, **case.inputs, **figures}

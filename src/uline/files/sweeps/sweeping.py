@@ -1,5 +1,6 @@
 """The function `sweep`."""
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
@@ -71,4 +72,7 @@ def sweep(
 
     work = Sweep(lines, extra=extra, figures=figures, method=method, tol=tol, takt=takt, seed=seed)
     with showing_progress() if progress else nullcontext():
-        return work.run(out, in_memory=True, fresh=fresh, executor=executor, scheduler=scheduler, jobs=jobs)
+        table = work.run(out, in_memory=True, fresh=fresh, executor=executor, scheduler=scheduler, jobs=jobs)
+    for message in work.tally.cautions:
+        warnings.warn(message, UserWarning, stacklevel=2)
+    return table

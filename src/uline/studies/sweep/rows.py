@@ -157,14 +157,16 @@ class Question:
             if name in taken or name.removesuffix("_gap") in taken | set(self.extra) - {name}:
                 raise InputError(f'extra: the table has its own column "{name}". Choose another name.')
 
+    def line(self, source: Any) -> Line:
+        """The line of a case."""
+        return self.build(source) if self.build else source
+
     @spelt_as_flags(False)  # as a study file's keys are, and whether or not the row is made in another process
     def row(self, source: Any) -> Row:
         """The figures of one line. Whatever goes wrong is told under "failure", beside the figures that were had."""
         start, failures, result = time.perf_counter(), [], None
         try:
-            result = solve(
-                self.build(source) if self.build else source, self.method, self.tol, takt=self.takt, seed=self.seed
-            )
+            result = solve(self.line(source), self.method, self.tol, takt=self.takt, seed=self.seed)
         except Exception as error:
             failures.append(_told(error))
             result = error.result if isinstance(error, LimitError) else None
