@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -118,14 +119,28 @@ class Discrete(Distribution):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Counts(Distribution):
-    """A number of pieces: one of the ascending whole `values`, with their `chances`.
+class OnValues(Distribution):
+    """One of the ascending `values`, with their `chances`."""
+
+    values: Array
+    chances: Array
+
+    @cached_property
+    def _tails(self) -> Array:
+        """The chance of each value or a greater one, and then 0. Summed from the top, tiny ones keep their digits."""
+        return np.r_[1.0, np.minimum(np.cumsum(self.chances[:0:-1])[::-1], 1), 0.0]
+
+    def _isf(self, tails: Array) -> Array:
+        return self.values[np.searchsorted(-self._tails[1:], -tails * (1 + _SAME_CHANCE))]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Counts(OnValues):
+    """A number of pieces, so its `values` are whole.
 
     `known_mean` stands in for the mean of those, where it is known more closely.
     """
 
-    values: Array
-    chances: Array
     accuracy: Accuracy = "exact"
     error: float = 0.0
     known_mean: float | None = None
@@ -137,16 +152,8 @@ class Counts(Distribution):
         offsets = self.values - self.values[0]
         return float(self.chances @ (offsets - self.chances @ offsets) ** 2)
 
-    @property
-    def _tails(self) -> Array:
-        """The chance of each value or a greater one, and then 0."""
-        return np.r_[1.0, np.minimum(np.cumsum(self.chances[:0:-1])[::-1], 1), 0.0]
-
     def _sf(self, times: Array) -> Array:
         return self._tails[np.searchsorted(self.values, times, "right")]
-
-    def _isf(self, tails: Array) -> Array:
-        return self.values[np.searchsorted(-self._tails[1:], -tails * (1 + _SAME_CHANCE))]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

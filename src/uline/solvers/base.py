@@ -20,7 +20,8 @@ from uline.numerics.distributions import Accuracy, Distribution
 
 WORK_CEILING = 600.0  # that any one request may spend: about ten minutes
 USEFUL_ERROR = 0.01  # of a probability or a slope, or relative of an sd: a figure with a greater error is *rough*
-_LEAST_SD = 0.01  # of the cycle time: a smaller sd is held to the error of one of this size
+LEAST_SD = 0.01  # of the cycle time: a smaller sd is held to the error of one of this size
+_ROUGH_IN_TOLS = 10  # a figure is commonly so many times less accurate than the cycle time
 
 
 class Figure(Enum):
@@ -54,6 +55,11 @@ class Request:
     seed: int = 0
     figures: Set[Figure] = frozenset()  # those of WAITS, SD and GAP that will be read, if it provides them
     sampling_solves: float = math.inf  # the most work for sampling the slopes, in that of the cycle time
+
+    @property
+    def good_enough(self) -> float:
+        """The roughness of a figure up to which no other solver is asked for it."""
+        return max(USEFUL_ERROR, _ROUGH_IN_TOLS * self.tol)
 
     @property
     def wants_spread(self) -> bool:
@@ -117,7 +123,7 @@ class Solution:
             return self.gap.error
         if figure is Figure.SD and self.cycle_time_sd is not None:
             assert self.sd_error is not None
-            return self.sd_error / max(self.cycle_time_sd, _LEAST_SD * self.cycle_time)
+            return self.sd_error / max(self.cycle_time_sd, LEAST_SD * self.cycle_time)
         return 0.0 if self.holds(figure) else math.inf
 
 

@@ -19,7 +19,7 @@ from uline.errors import LimitError
 from uline.model import Line
 from uline.model.staffing import MOST_WIP
 from uline.numerics.distributions import Distribution, Shifted
-from uline.solvers.base import USEFUL_ERROR, Correlations, Figure, Request, Solution, Solver
+from uline.solvers.base import LEAST_SD, Correlations, Figure, Request, Solution, Solver
 from uline.solvers.ceilings import StandInFit
 from uline.solvers.ranking import candidates, providers, simulator
 
@@ -28,8 +28,7 @@ T = TypeVar("T")
 _MODEST_BUDGET = 2.0  # of a deterministic solver, so that reading a figure never takes long
 _SOLVES = 2.0  # that such a figure takes: the long-run law again, and a Poisson equation
 _DETERMINISTIC_TOL = 1e-6  # where another deterministic method cannot reach this, simulation serves as well
-_ROUGH_IN_TOLS = 10  # a figure is commonly so many times less accurate than the cycle time
-_LEAST_VARIANCE = 1e-4  # of c², as for an sd of 1%: a smaller variance rate is held to the error of one of this size
+_LEAST_VARIANCE = LEAST_SD**2  # of c²: a smaller variance rate is held to the error of one of this size
 _NO_VARIANCE = 1e-12  # of c²: a variance below this and below its own error is none
 
 # What is asked of simulation. The variance rate is in every JSON, and so gets the least.
@@ -116,7 +115,6 @@ class OutputFigures:
         ask: Callable[[Solver, Request], T],
         roughness: Callable[[T], float],
     ) -> T:
-        good_enough = max(USEFUL_ERROR, _ROUGH_IN_TOLS * self._request.tol)
         answers, failure = [], "no method gives this figure for this line."
         for solver, request in sources:
             try:
@@ -124,7 +122,7 @@ class OutputFigures:
             except (LimitError, MemoryError) as error:
                 failure = str(error) or "there is not enough memory for this figure."
                 continue
-            if roughness(answers[-1]) <= good_enough:
+            if roughness(answers[-1]) <= self._request.good_enough:
                 return answers[-1]
         if not answers:
             raise LimitError(failure)

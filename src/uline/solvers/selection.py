@@ -15,7 +15,7 @@ from uline.errors import InputError, LimitError
 from uline.model import Line, checks, features
 from uline.numerics.distributions import Distribution
 from uline.solvers import ceilings
-from uline.solvers.base import USEFUL_ERROR, AtMeans, Figure, Laps, Request, Slopes, Solution, Solver
+from uline.solvers.base import AtMeans, Figure, Laps, Request, Slopes, Solution, Solver
 from uline.solvers.contest import Candidate, Trial, contest
 from uline.solvers.methods import SOLVERS
 from uline.solvers.output import OutputFigures
@@ -28,7 +28,6 @@ ROUGH_SLOPES = 0.05  # an absolute error beyond which slopes, which mostly lie f
 _LAPS_PER_SOLVE, _FEWEST_LAPS = 20, 4  # roughly; they turn an offer for a solve into one for some laps
 _FURTHER_BUDGET = 2.0  # for a figure that another method supplies, so that reading one never takes long
 _FURTHER_TOL = 1e-6  # where a deterministic method cannot reach this, simulation serves as well
-_ROUGH_IN_TOLS = 10  # a figure is commonly so many times less accurate than the cycle time
 _ROUGHLY = Request(tol=1e-10, budget=0.3)  # enough to see how far a stock wanders
 _SIMULATED_TOL = 2e-4  # about what that budget buys: three digits of a probability
 
@@ -223,11 +222,10 @@ class Answers:
         # Whoever asked for few digits, or for simulation, expects figures to match.
         if self.first.solution.accuracy == "statistical" and self.first.solution.holds(figure):
             return self.first
-        good_enough = max(USEFUL_ERROR, _ROUGH_IN_TOLS * self.request.tol)
         answers = []
         try:
             for answer in self._answers(figure):
-                if answer.solution.roughness(figure) <= good_enough:
+                if answer.solution.roughness(figure) <= self.request.good_enough:
                     return answer
                 answers.append(answer)
         except LimitError:  # not even simulation takes the line

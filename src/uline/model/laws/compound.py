@@ -63,7 +63,7 @@ def _settle_parts(law: Law, parts: Any) -> None:
 
 @dataclass(frozen=True, init=False)
 class Mixture(Law):
-    """One of several times, chosen afresh at each visit: a jam now and then, a tool change.
+    """One of several times, chosen afresh at each visit, such as a run that jams now and then.
 
     Parameters
     ----------

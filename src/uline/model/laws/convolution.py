@@ -5,12 +5,11 @@ from numpy.polynomial import chebyshev
 
 from uline.model.laws.continuous import Continuous
 from uline.model.laws.tabulated import Panelled
-from uline.numerics.arrays import Array
+from uline.numerics.arrays import EPSILON, Array
 
 _POINTS = chebyshev.chebpts1(16)
 _FIT = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1))
 _MOST_HALVINGS = 60
-_EPS = float(np.finfo(float).eps)
 FLOOR = 1e-18  # the absolute error of the table far out, since each term's panels end at a chance of 1e-19
 
 
@@ -45,8 +44,8 @@ class Convolution(Panelled):
             times = starts[:, None] + widths[:, None] * (_POINTS + 1) / 2
             values = np.array([self._integrate(row) for row in times])
             series, fall = values @ _FIT.T, np.ptp(values, axis=1)
-            noise = 50 * _EPS * (values.max(axis=1) + fall * ends / widths) + FLOOR
-            slight = fall * widths < _EPS * min(spread, self.mean)
+            noise = 50 * EPSILON * (values.max(axis=1) + fall * ends / widths) + FLOOR
+            slight = fall * widths < EPSILON * min(spread, self.mean)
             settled = (np.abs(series[:, -2:]).max(axis=1) <= noise) | slight | (halvings == 0)
             kept_starts.append(starts[settled])
             kept_series.append(series[settled])

@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev
 from uline.errors import LimitError
 from uline.model.laws.interrupted_counts import TAIL
 from uline.model.laws.tabulated import Tabulated
-from uline.numerics.arrays import Array
+from uline.numerics.arrays import EPSILON, Array
 from uline.numerics.atoms import SAME_TIME
 
 # The points include a panel's ends. So no fall of a survival function can hide between panels, and a panel hears
@@ -16,8 +16,7 @@ from uline.numerics.atoms import SAME_TIME
 POINTS = chebyshev.chebpts2(17)
 FIT = np.linalg.inv(chebyshev.chebvander(POINTS, len(POINTS) - 1))  # from values to coefficients
 
-_EPS = float(np.finfo(float).eps)
-_NOISE = 50 * _EPS  # relative: what rounding alone may leave in a series' last coefficients
+_NOISE = 50 * EPSILON  # relative: what rounding alone may leave in a series' last coefficients
 _FAR_OFF = 1e5  # times the tolerance. Halving a panel gains up to 2¹⁶, so one this far off is quartered
 _MOST_PANELS = 1500  # a tooth of a comb takes about ten, and fifty failures a run make 130 teeth
 _MOST_WORK = 6e9  # multiplications in products with a matrix, or their like in time: several seconds
@@ -65,7 +64,7 @@ class Panels:
         wanted = np.sqrt(mass * (last + TAIL * mass))
         of_rounding = first + fall * self.marks[1:] / self.widths  # of the values, and of the times
         errors = np.abs(values @ FIT[-2:].T).max(axis=1)
-        is_slight = fall * self.widths < _EPS * self._scale * wanted  # ends the halving towards a singular density
+        is_slight = fall * self.widths < EPSILON * self._scale * wanted  # ends the halving towards a singular density
         return np.where(is_slight, 0.0, errors / (_NOISE * (wanted + of_rounding) + self._floor * mass))
 
     def refined(self, misfits: Array, more: Array) -> "Panels | None":

@@ -11,13 +11,12 @@ from uline.errors import InputError
 from uline.model import checks
 from uline.model.laws.outline import Function, Outline, seeds_by_survival
 from uline.model.laws.resolved import Resolved
-from uline.model.laws.resolving import AGREEMENT, from_survival
+from uline.model.laws.resolving import AGREEMENT, FADED, from_survival
 from uline.numerics.arrays import Array
 
 READ = frozenset({"sf", "cdf", "support", "kinks", "mean", "var"})  # of all that a class defines
 
 _ROUNDING = 1e-12  # by which a chance may lie outside 0 to 1
-_FADED = 1e-30  # a chance beyond which a formula may overflow, and is then taken as 0
 
 
 def own_table(given: Mapping[str, Any]) -> Resolved:
@@ -75,7 +74,7 @@ def _survival(method: Callable[[Any], Any], name: str) -> Function:
 
 def _guarded(sf: Function, name: str, outline: Outline) -> Function:
     """The same function, which refuses a value that is no chance."""
-    horizon = seeds_by_survival(sf, outline.low, outline.high, np.array([_FADED]))
+    horizon = seeds_by_survival(sf, outline.low, outline.high, np.array([FADED]))
     has_faded = 0 <= sf(horizon)[0] <= _ROUNDING
 
     def guarded(times: Array) -> Array:

@@ -29,7 +29,7 @@ from uline.numerics.arrays import ROUNDOFF, Array
 
 AGREEMENT = 1e-6  # of two statements about a law. The table is what counts, so this need only catch a wrong formula
 
-_FADED = 1e-30  # below this chance, a function that drops to 0 is taken to have overflowed
+FADED = 1e-30  # below this chance, a function that drops to 0 is taken to have overflowed
 _RAGGED = 2.0**-10  # of its distance from the median: a panel this narrow, far out, is at such a drop
 _MOST_DOUBT = 1e-10  # of the mean: by how much the table's doubtful masses may move it
 _DOUBTS = 1e3  # that a mass may be off by. A sliver at a density t^(a - 1) holds about 1 / a of its estimates
@@ -101,7 +101,7 @@ def _trimmed(panels: Interpolant, kinks: Array, outline: Outline, is_density: bo
     if outline.high == math.inf:
         chances = panels.values * (panels.marks[1:, None] if is_density else 1)
         is_ragged = (panels.widths < _RAGGED * (panels.marks[1:] - outline.middle)) | (chances[:, -1] == 0)
-        has_mass &= chances.max(axis=1) >= np.where(is_ragged, _FADED, FAR)
+        has_mass &= chances.max(axis=1) >= np.where(is_ragged, FADED, FAR)
     if not has_mass.any():
         raise InputError(f"its {'density is 0' if is_density else 'sf is the same'} wherever it was tried.")
     start, stop = panels.marks[:-1][has_mass][0], panels.marks[1:][has_mass][-1]

@@ -11,7 +11,7 @@ import numpy as np
 
 from uline.errors import LimitError
 from uline.model import Line
-from uline.numerics.arrays import Array
+from uline.numerics.arrays import EPSILON, Array
 from uline.runtime import memory, progress
 from uline.solvers.ctmc import kernels, resolvent, schur
 from uline.solvers.ctmc.blocks import IS_WATCHED, Blocks, first_row, in_order, search
@@ -19,7 +19,6 @@ from uline.solvers.ctmc.size import MOST_STATES, Size, beyond_memory, width_of
 from uline.solvers.ctmc.tables import NONE, NetTables
 
 _STATES_AT_A_TIME = 2**24  # between two returns to Python, where Ctrl-C is heard
-_EPSILON = float(np.finfo(float).eps)
 _OTHER_TERMS = 8  # roundings in a state beside those of its sum: the rates and chances, the reward, the division
 
 
@@ -92,15 +91,15 @@ class Chain:
         most_axes = int(np.diff(self.blocks.first_axes).max())
         if self._factors:
             most_moves = most_axes * int(np.diff(self.tables.moves.starts).max())
-            self._drift_rounding = _EPSILON * (most_moves + most_links + _OTHER_TERMS)
-            self.rounding = _EPSILON * (most_links + _OTHER_TERMS) * instants
+            self._drift_rounding = EPSILON * (most_moves + most_links + _OTHER_TERMS)
+            self.rounding = EPSILON * (most_links + _OTHER_TERMS) * instants
         else:
-            self.rounding = _EPSILON * (most_axes + most_links + _OTHER_TERMS) * self.longest_path
+            self.rounding = EPSILON * (most_axes + most_links + _OTHER_TERMS) * self.longest_path
 
     @property
     def forward_rounding(self) -> float:
         """An estimate of a forward pass's relative rounding. Nothing checks its solves where phases are general."""
-        return self.rounding + _EPSILON * self.longest_path
+        return self.rounding + EPSILON * self.longest_path
 
     def scratch(self) -> Array:
         """Room for one number per state."""

@@ -10,14 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uline.numerics.anderson import Anderson
-from uline.numerics.arrays import Array
+from uline.numerics.arrays import EPSILON, Array
 from uline.runtime import progress
 from uline.runtime.threads import one_blas_thread, run_all
 from uline.solvers.ctmc import cost
 from uline.solvers.ctmc.chain import Chain, Image
 from uline.solvers.ctmc.size import REMEMBERED_LAPS
 
-_EPSILON = float(np.finfo(float).eps)
 _THREADED_BLAS = 5_000  # the length from which BLAS may split a sum among threads
 _THREADED_LAP = 1e-3  # the work of a lap from which two threads pay
 _SPARE_CELLS, _MOST_REMEMBERED = 2**19, 400  # a small cut affords rarer restarts, which a large stock needs
@@ -206,7 +205,7 @@ def _odoni(
 def occupancy(chain: Chain, tol: float, allowance: Allowance, start: Array | None = None) -> Occupancy:
     """The stationary law. The iteration begins at `start`, or else at the uniform law."""
     flows, iteration = chain.scratch(), _Iteration(chain, allowance)
-    wanted = max(tol, 100 * _EPSILON * math.sqrt(chain.longest_path))
+    wanted = max(tol, 100 * EPSILON * math.sqrt(chain.longest_path))
     law = np.ones(chain.cut) if start is None else start
     while True:
         law = law / law.sum()

@@ -2,18 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from uline.numerics.arrays import ROUNDOFF, Array
 from uline.numerics.atoms import count_reached
-from uline.numerics.distributions import Accuracy, Distribution
+from uline.numerics.distributions import Accuracy, OnValues
 from uline.solvers.discrete.stationary import totals
 from uline.solvers.discrete.ticks import Ticks, Unit
 from uline.solvers.discrete.visits import Enclosure
 
-_SAME_CHANCE = 1e-12  # relative: chances this near are equal, so that the median of two halves is the first
 PAIRWISE_ROUNDOFFS = 64  # in a pairwise sum of any length that fits in memory, and the products before it
 SUMMING_ROUNDOFFS = 8  # in the means of laws, and their sum
 
@@ -31,14 +29,12 @@ def enclosed_mean(values: Array, law: Enclosure) -> tuple[float, float]:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Atoms(Distribution):
-    """Ascending `values` with their `chances`. `mean_error` is as proven as `error` is.
+class Atoms(OnValues):
+    """Its `mean_error` is as proven as `error` is.
 
     A time within a `hair` of a value has reached it.
     """
 
-    values: Array
-    chances: Array
     error: float
     mean_error: float
     hair: float
@@ -63,13 +59,5 @@ class Atoms(Distribution):
     def var(self) -> float:
         return float(self.chances @ (self.values - self.mean()) ** 2) if len(self.values) > 1 else 0.0
 
-    @cached_property
-    def _tails(self) -> Array:
-        """The chance of each value or a greater one, and then 0. Summed from the top, tiny ones keep their digits."""
-        return np.r_[1.0, np.minimum(np.cumsum(self.chances[:0:-1])[::-1], 1), 0.0]
-
     def _sf(self, times: Array) -> Array:
         return self._tails[count_reached(self.values, times, self.hair)]
-
-    def _isf(self, tails: Array) -> Array:
-        return self.values[np.searchsorted(-self._tails[1:], -tails * (1 + _SAME_CHANCE))]

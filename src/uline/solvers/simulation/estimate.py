@@ -7,7 +7,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from uline.numerics.arrays import Array
+from uline.numerics.arrays import EPSILON, Array
 from uline.solvers.simulation import jams, starving
 from uline.solvers.simulation.controls import Controls
 from uline.solvers.simulation.intervals import Indices, controlled_means, critical, half_width
@@ -95,7 +95,7 @@ def estimate(records: Sequence[Record], coupling_time: float) -> RunEstimate:
     biases = (
         np.array([_bias(records, pacer) for pacer in range(count)]) * remembered / (first.rounds * program.products)
     )
-    rounding = np.finfo(float).eps * LONGEST_STRETCH * len(program.graph.steps) * paces.mean(axis=(0, 1)).max()
+    rounding = EPSILON * LONGEST_STRETCH * len(program.graph.steps) * paces.mean(axis=(0, 1)).max()
     floor = float(rounding + program.times.table_error / program.products)
 
     # The replicates show what correlation the groups still have. Taking the greater of the two also makes up for

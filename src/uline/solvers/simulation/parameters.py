@@ -7,6 +7,7 @@ SHORTEST_WARM_UP = 256
 HOPELESS_WORK = 10.0  # all that is spent on a tolerance that is far beyond the budget
 GREATEST_GROWTH = 8  # of a record's length, from one look at its error to the next
 OVERSHOOT = 1.1  # of the growth that an error calls for, so that one more look is mostly the last
+PILOT_TOL = 1e-2  # of a run that only has to settle. Most lines meet it as soon as they have
 STRETCHES = 4  # per replicate, for errors without a regression: 31 degrees of freedom, where the replicates give 7
 
 # The cycle time's error comes from groups of batches that are nearly independent:

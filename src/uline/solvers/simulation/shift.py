@@ -14,13 +14,12 @@ from uline.solvers.base import Request
 from uline.solvers.simulation import cost
 from uline.solvers.simulation.estimate import estimate
 from uline.solvers.simulation.intervals import UNSEEN, half_width
-from uline.solvers.simulation.parameters import HOPELESS_WORK, REPLICATES
+from uline.solvers.simulation.parameters import HOPELESS_WORK, PILOT_TOL, REPLICATES
 from uline.solvers.simulation.population import Population, side_by_side
 from uline.solvers.simulation.record import Completions
 from uline.solvers.simulation.run import Run
 
 _CHANCE_TOL = 10.0  # the chances' error aimed at, in units of the tolerance
-_PILOT_TOL = 1e-2
 _FEWEST_SHIFTS = 4  # per copy. Where the budget buys fewer, the normal limit serves
 _LONGEST_COUNTED = 2**18  # products in a shift
 _COUNTED_AT_ONCE = 4096  # completions of a copy, so that the calls from Python cost little
@@ -34,7 +33,7 @@ def products_per_shift(line: Line, request: Request) -> Distribution:
     if line.shift is None:
         raise InputError("the line has no shift. Give the working time of a shift, such as shift = 27000.")
     budget = min(request.budget, HOPELESS_WORK)
-    pilot = Run(line, Request(_PILOT_TOL, budget / 4, request.seed))
+    pilot = Run(line, Request(PILOT_TOL, budget / 4, request.seed))
     first, found, program = pilot.witnesses[0], pilot.found, pilot.program
     products, copies = line.shift / found.cycle_time + 1, first.population.copies
     work = first.work_per_round + cost.work_of_counting(copies * program.products)

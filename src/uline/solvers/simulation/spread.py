@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from uline.numerics.arrays import EPSILON
 from uline.numerics.distributions import Distribution
 from uline.solvers.simulation import jams
 from uline.solvers.simulation.intervals import controlled_means, critical, half_width
@@ -46,7 +47,7 @@ def _variance(run: Run) -> tuple[float, float]:
     counts, firsts, seconds = np.stack([each.gap_sums[: each.batches] for each in run.witnesses]).transpose(2, 0, 1)
     shift = found.cycle_time - (first.gap_centre or 0.0)
     squares = seconds - 2 * shift * firsts + counts * shift**2
-    rounding = 8 * np.finfo(float).eps * LONGEST_STRETCH * shift**2  # of that difference, at worst
+    rounding = 8 * EPSILON * LONGEST_STRETCH * shift**2  # of that difference, at worst
     without_jams = (squares - controls.jams[..., 2].sum(axis=2)) / counts.mean()  # the last may still be overtaken
 
     fit = controlled_means(without_jams.reshape(-1, 1), controls.values, run.witnessed.groups)

@@ -10,7 +10,7 @@ import numpy as np
 
 from uline.errors import LimitError
 from uline.model import Line
-from uline.numerics.arrays import Array
+from uline.numerics.arrays import EPSILON, Array
 from uline.numerics.simd import WIDTH
 from uline.runtime import memory, progress
 from uline.runtime.threads import run_all
@@ -121,7 +121,7 @@ class _StartUps:
         lacking = seen.lacking_in_all + (line.workers > 1) * sum(jam.moments[2] for jam in jamming)
         unseen = math.hypot(seen.surprises.max(initial=0.0) * UNSEEN / runs, math.sqrt(UNSEEN * lacking / runs))
         of_jams = jams.doubt(jamming, line, float(means.max()), runs).time
-        rounding = float(np.finfo(float).eps * len(line) * line.workers * means.sum())
+        rounding = float(EPSILON * len(line) * line.workers * means.sum())
         error = math.hypot(sampling, unseen) + of_jams + times.table_error + rounding
         return Laps("statistical", means, np.maximum(waits, 0), error, work)
 

@@ -10,7 +10,7 @@ from uline.errors import LimitError
 from uline.model import Line
 from uline.numerics.arrays import Array
 from uline.numerics.distributions import Distribution
-from uline.solvers.base import Request, Solution
+from uline.solvers.base import LEAST_SD, Request, Solution
 from uline.solvers.simulation import cost
 from uline.solvers.simulation.estimate import RunEstimate, placed_jams
 from uline.solvers.simulation.parameters import FIGURE_TOL, FINEST_AIM, OVERSHOOT, REPLICATES, SAMPLED_WAITS
@@ -21,7 +21,6 @@ from uline.solvers.simulation.sampled import sampled
 from uline.solvers.simulation.spread import spread
 
 _KEPT_WAITS = 2**11  # quantiles
-_LEAST_SD = 0.01  # of the cycle time. A smaller sd needs no smaller error than one of this size
 # While two machines tie, each round's roundoff may move the wait between them the same way. A round adds a few
 # thousandths of the noise, and a tie may last ten coupling times.
 _DRIFT = 0.03
@@ -51,7 +50,7 @@ def solution(run: Run) -> Solution:
     while run.request.wants_spread:
         gap, sd_error = spread(run, answer.cycle_time)
         answer = replace(answer, cycle_time_sd=gap.std(), gap=gap, sd_error=sd_error)
-        excess = max(sd_error / max(gap.std(), _LEAST_SD * answer.cycle_time), gap.error) / aim
+        excess = max(sd_error / max(gap.std(), LEAST_SD * answer.cycle_time), gap.error) / aim
         if excess <= 1 or not run.improve(OVERSHOOT * excess):
             break
     return replace(answer, work=run.work + cost.work_of_summing_up(len(run.program.line)))

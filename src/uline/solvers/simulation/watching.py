@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from uline.model import Line
 from uline.solvers.base import Request
-from uline.solvers.simulation.parameters import GREATEST_GROWTH, OVERSHOOT, REPLICATES
+from uline.solvers.simulation.parameters import GREATEST_GROWTH, OVERSHOOT, PILOT_TOL, REPLICATES
 from uline.solvers.simulation.record import NewWatcher
 from uline.solvers.simulation.run import Run
 
@@ -15,13 +15,12 @@ T = TypeVar("T")
 AIM_IN_TOLS = (
     10.0  # the error aimed at, in units of the tolerance: absolute of a chance or a correlation, else relative
 )
-_PILOT_TOL = 1e-2  # of the cycle time, which most lines meet as soon as they have settled
 _LEAST_LEFT = 0.5  # of the budget, for the figure itself, however long the line has taken to settle
 
 
 def pilot(line: Line, request: Request, watcher: NewWatcher | None = None) -> Run:
     """A settled run, whose witnesses each have such a watcher."""
-    return Run(line, Request(_PILOT_TOL, request.budget, request.seed), watcher)
+    return Run(line, Request(PILOT_TOL, request.budget, request.seed), watcher)
 
 
 def work_left(run: Run) -> float:
