@@ -64,9 +64,13 @@ def output_of(example: Example, page: str, names: dict) -> str:
     return output.getvalue()
 
 
+def prose_of(text: str) -> str:
+    return re.sub(r"`[^`\n]*`", "", FENCE.sub("", text))
+
+
 def links(text: str) -> list[str]:
     """The targets of the links and pictures, but for those on other sites."""
-    prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", text))
+    prose = prose_of(text)
     targets = re.findall(r"\]\(([^)\s]+)\)", prose) + re.findall(r'<img src="([^"]+)"', prose)
     return [target for target in targets if "://" not in target]
 

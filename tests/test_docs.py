@@ -13,11 +13,13 @@ import matplotlib.pyplot as plt
 import nbformat
 import pandas as pd
 import pytest
-from manual import PAGES, ROOT, anchors, examples, links, output_of, text_of
+from manual import PAGES, ROOT, anchors, examples, links, output_of, prose_of, text_of
 from nbclient import NotebookClient
 from printed import agrees, difference
 
 import uline
+from uline.solvers.base import Figure
+from uline.solvers.methods import SOLVERS
 
 NOTEBOOKS = sorted(path.name for path in (ROOT / "notebooks").glob("*.ipynb"))
 IN_JUPYTER = "new_bound.ipynb"  # it has a table, a plot and a sweep. The others are spared the start of a kernel
@@ -192,6 +194,21 @@ def test_the_links_lead_somewhere(page):
 def test_a_link_to_a_missing_page_or_heading_is_caught():
     found = links('[a](docs/glossary.md#the-line) [b](docs/glossary.md#the-lines) [c](#no) <img src="no.png">')
     assert [leads_somewhere("README.md", link) for link in found] == [True, False, False, False]
+
+
+def test_no_formula_in_a_line_of_text_has_a_markdown_escape():
+    """GitHub would read the thin space `\\,` as a comma. The site would not, so its build cannot tell."""
+    formulas = [(page, found) for page in PAGES for found in re.findall(r"\$([^$]+)\$", prose_of(text_of(page)))]
+    assert formulas and [(page, found) for page, found in formulas if re.search(r"\\[^a-zA-Z ]", found)] == []
+
+
+def test_the_table_of_figures_is_what_the_solvers_declare():
+    columns = ("WAITS", "WAIT_CAUSES", "SD", "GAP", "START_UP", "SLOPES", "SHIFT_OUTPUT")
+    section = text_of("docs/methods/choosing.md").partition("## Where each figure comes from")[2]
+    rows = re.findall(r"^\| `(\w+)` \|(.*)\|$", section, re.MULTILINE)
+    assert {name: [cell.strip() for cell in cells.split("|")] for name, cells in rows} == {
+        solver.name: [solver.provides.get(Figure[column], "") for column in columns] for solver in SOLVERS
+    }
 
 
 def run_cell(source, name, names):

@@ -10,6 +10,7 @@ import sys
 import typing
 from collections import Counter
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -142,6 +143,7 @@ def test_a_type_checker_accepts_a_right_program_and_rejects_each_mistake(tmp_pat
     assert rejected == {row for row, text in enumerate(PROGRAM.splitlines(), 1) if text.endswith("# wrong")}, said
 
 
+@cache
 def modules():
     return {path.relative_to(SOURCE): ast.parse(path.read_text(encoding="utf-8")) for path in SOURCE.rglob("*.py")}
 
