@@ -187,6 +187,11 @@ def test_shift_and_unit_in_the_title_block(read):
         ("Name,Manual,Auto,Walk (m)\n" + BODY, "metres", ["walk=D"]),
         ("Name,Before,,,After,,\n,Manual,Auto,Walk,Manual,Auto,Walk\nLathe,9,9,9,5,38,2\nMill,9,9,9,6,65,3",
          "could both be", ["operation=E", "processing=F", "walk=G"]),
+        ("Name,Manual,Laufzeit,,Walk\n,,Mean,SD,\nLathe,5,38,4,2\nMill,6,65,3,3",
+         "--column processing_mean=C", ["processing_mean=C"]),
+        ("Name,Manual,,Laufzeit,,Walk\n,Mean,SD,Mean,SD,\nLathe,5,1,38,4,2\nMill,6,1,65,3,3",
+         "--column processing_mean=D", ["processing_mean=D"]),
+        ("Name,Manual,Weg,Auto\n,,Mean,\nLathe,5,2,38\nMill,6,3,65", "--column walk_mean=C", ["walk_mean=C"]),
     ],
 )  # fmt: skip
 def test_ambiguous_columns_are_refused_until_an_option_settles_them(means, refusal, text, said, options):

@@ -262,15 +262,32 @@ class _Assignment:
             runs[owners[column.index]].append(column)
         for time, columns in runs.items():
             trailing = columns[0].index > last and len(runs) == 1 and len(set(owners.values())) > 1
+            if self._missing_times() and (unknown := next(filter(self._opens_unknown_group, columns), None)):
+                raise self._ownerless([c for c in columns if c.texts[:-1] == unknown.texts[:-1]])
             if not time or trailing:
-                alike = [letters(c.index) for c in columns if c.meaning.statistic == columns[0].meaning.statistic]
-                span = f"{alike[0]}:{alike[-1]}" if alike[1:] else alike[0]
-                raise self._refusal(
-                    f"{columns[0]} does not say which time it belongs to. Settle it with "
-                    f"{column_option({_with_statistic('operation', columns[0]): span})} (or processing_..., walk_...), "
-                    f"or leave it out with {ignoring(span)}."
-                )
+                raise self._ownerless(columns)
             self._attach(time, columns)
+
+    def _opens_unknown_group(self, column: Column) -> bool:
+        """Whether it is the first under a heading that we cannot read, which may name a time of its own."""
+        left, above = self.header.columns.get(column.index - 1), column.texts[:-1]
+        return any(meaning(text).foreign for text in above) and not (left and left.texts[:-1] == above)
+
+    def _ownerless(self, columns: list[Column]) -> InputError:
+        """The refusal suggests a time that the sheet still lacks, unless the columns hold only a spread."""
+        alike = [letters(c.index) for c in columns if c.meaning.statistic == columns[0].meaning.statistic]
+        span = f"{alike[0]}:{alike[-1]}" if alike[1:] else alike[0]
+        is_spread = columns[0].meaning.statistic in ("sd", "cv")
+        likeliest = "operation" if is_spread else next(iter(self._missing_times()), "operation")
+        others = ", ".join(f"{time}_..." for time in _IDEAS if time != likeliest)
+        return self._refusal(
+            f"{columns[0]} does not say which time it belongs to. Settle it with "
+            f"{column_option({_with_statistic(likeliest, columns[0]): span})} (or {others}), "
+            f"or leave it out with {ignoring(span)}."
+        )
+
+    def _missing_times(self) -> list[str]:
+        return [time for time in ("operation", "processing", "walk") if not self._has(time)]
 
     def _check_missing(self, chosen: Roles) -> None:
         products = dict.fromkeys(c.product for role in self.roles if is_timed(role) for c in self.roles[role])
@@ -294,7 +311,7 @@ class _Assignment:
                     f"the role time needs {column_option({'kind': '...'})}, the column that says manual, auto or walk."
                 )
             return
-        missing = [time for time in ("operation", "processing", "walk") if not self._has(time)]
+        missing = self._missing_times()
         unknown = [c for c in self.free.values() if c.numeric and all(role for role, _ in c.roles)]
         unknown = [c for c in unknown if missing != ["walk"] or not _CYCLE_TIME.search(folded(" ".join(c.texts)))]
         unknown = [c for c in unknown if not self._counts_rows(c) and c.role != "product" and not self._are_shares(c)]
