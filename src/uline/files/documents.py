@@ -12,6 +12,8 @@ from uline.errors import CONTROLS, InputError
 from uline.runtime.paths import PathLike, cause_of
 
 LARGEST_FILE = 5_000_000  # bytes
+_PLACE = re.compile(r"line (\d+),? column (\d+)(?:\)| \(char \d+\))$")  # as tomllib and json end their messages
+_EXCERPT = 30  # characters: enough to find the place, in a file that may be all one line
 
 
 def read_bytes(path: PathLike, largest: int = LARGEST_FILE) -> bytes:
@@ -43,9 +45,17 @@ def read_document(path: PathLike) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
     except ValueError as error:
-        raise InputError(f"{path} is not valid {'JSON' if is_json else 'TOML'}: {error}.") from None
+        kind = "JSON" if is_json else "TOML"
+        raise InputError(f"{path} is not valid {kind}: {error}.{_excerpt(text, str(error))}") from None
     except RecursionError:
         raise InputError(f"{path}: its tables or lists are nested too deep. Flatten them.") from None
+
+
+def _excerpt(text: str, complaint: str) -> str:
+    """The text at which a parser stopped. Its `repr` shows what an editor does not, such as a no-break space."""
+    place = _PLACE.search(complaint)
+    rest = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :] if place else ""
+    return f" There it reads {rest[:_EXCERPT]!r}." if rest else ""
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
