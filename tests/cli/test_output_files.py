@@ -103,6 +103,7 @@ def test_sweeps_with_long_names_resume_each_from_its_own_rows(length):
     reused = [run_json("sweep", "study.toml", "--jobs", 1, "--out", name)["reused"] for name in (one, other, one)]
     assert reused == [0, 0, 2]
     assert os.path.exists(f"{one}.rows") == (length == 242)  # the longest that earlier versions could write
+    assert not list(Path().glob("*-journal"))
 
 
 @pytest.mark.parametrize("command", WRITERS)

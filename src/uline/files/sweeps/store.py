@@ -79,6 +79,8 @@ def opened(table: Path) -> Iterator[Store]:
             database.commit()
             database.execute("PRAGMA journal_mode = TRUNCATE")
             yield Store(database)
+            database.rollback()  # of the temporary table alone
+            database.execute("PRAGMA journal_mode = DELETE")  # or the empty journal would be left lying
     except sqlite3.Error as error:
         raise InputError(_fault(error, path)) from error
 
