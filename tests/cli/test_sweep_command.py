@@ -1,6 +1,6 @@
 """`uline sweep` as a real process: stopped, killed, short of a worker, and on a Dask cluster."""
 
-import json
+import multiprocessing
 import os
 import select
 import signal
@@ -31,7 +31,6 @@ method = "constant"
 line.machines = [{{ processing = 1, operation = 1, walk = 1 }}]
 grid.machines.1.processing = {{ low = 1, high = {rows}, steps = {rows}, whole = true }}
 """
-ROWS = 3000
 
 
 def is_gone(process):
@@ -64,16 +63,13 @@ def is_whole(folder, rows):
     return list(pd.read_csv(folder / "out.csv")["cycle_time"]) == list(range(2, rows + 2))
 
 
-def finish(process, folder, rows):
-    output, errors = process.communicate(timeout=PATIENCE)
-    assert process.returncode == 0 and is_whole(folder, rows), errors
-    return json.loads(output)
-
-
 def resumes(folder):
     (folder / "study.toml").write_text(STUDY.format(rows=100))
     summary = run_json("sweep", folder / "study.toml", "--out", folder / "out.csv", "--jobs", 1)
-    return is_whole(folder, 100) and summary["reused"] > 0 and summary["failed"] == 0
+    reused = summary.pop("reused")
+    return (
+        is_whole(folder, 100) and reused > 0 and summary == {"out": str(folder / "out.csv"), "rows": 100, "failed": 0}
+    )
 
 
 @pytest.mark.parametrize("stop", ["Ctrl-C", "kill -9"])
@@ -92,10 +88,18 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(start, tmp_path, stop):
     assert resumes(tmp_path)
 
 
-def test_a_killed_worker_costs_no_row(start, tmp_path):
-    process = start(ROWS, "--jobs", "2")
-    workers_once_under_way(process, tmp_path)[0].kill()
-    assert finish(process, tmp_path, ROWS) == {"out": "out.csv", "rows": ROWS, "reused": 0, "failed": 0}
+def test_a_killed_worker_costs_no_row(tmp_path):
+    (study := tmp_path / "study.toml").write_text(STUDY.format(rows=200))
+    others, killed = set(multiprocessing.active_children()), []
+
+    def kill_one_early(activity, done):
+        if done and not killed:
+            killed.append((set(multiprocessing.active_children()) - others).pop())
+            killed[0].kill()
+
+    with listening(kill_one_early):
+        table = uline.sweep(study, jobs=2, out=tmp_path / "out.csv", progress=False)
+    assert killed[0].exitcode == -signal.SIGKILL and table["failure"].isna().all() and is_whole(tmp_path, 200)
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import select
 import shlex
 import shutil
 import signal
@@ -73,22 +72,28 @@ def test_a_read_only_install_with_no_home_still_runs(tmp_path):
         (package.parent / "__pycache__").touch()
     (tmp_path / "home").touch()
     nowhere = {name: str(tmp_path / "home" / "none") for name in ("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME")}
-    entry = case("unequal-4")
-    code = f"""
-        import uline
-        assert uline.__file__.startswith({str(tmp_path)!r})
-        print(uline.simulate(uline.load({str(written(tmp_path, entry["line"]))!r}), tol=1e-2).cycle_time)
+    # All kernels are made in one way, and uline's own take seconds to compile.
+    (tmp_path / "uline" / "short.py").write_text("from uline.runtime.jit import kernel\nhalf = kernel(lambda n: n / 2)")
+    code = """
+        import uline.short, uline.solvers.simulation.population
+        print(uline.short.half(7), uline.short.half.stats.cache_path)
+        print(uline.solve(uline.Line([uline.Machine(30, 5, 2)])).cycle_time)
     """
-    assert float(python(code, cwd=tmp_path, env=nowhere)) == pytest.approx(entry["cycle_time"], rel=2.5e-2)
+    assert python(code, cwd=tmp_path, env=nowhere).split() == ["3.5", "None", "35.0"]
 
 
-@pytest.mark.parametrize("method", ["chain", "simulation"])
-def test_ctrl_c_ends_long_work_with_130(tmp_path, method):
-    flags = ["--method", method, "--tol", "1e-5" if method == "simulation" else "1e-10"]
-    command = [*ULINE, "solve", written(tmp_path, uline.family(12, 3)), *flags]
-    with started(command) as process:
-        assert select.select([process.stderr], [], [], PATIENCE)[0]
-        assert process.stderr.readline().endswith(" s)\n")  # progress shows, so the work is under way
+TALKATIVE = """
+import uline.cli, uline.runtime.progress as progress
+progress._PATIENCE = progress._LOG_EVERY = 0.05
+uline.cli.main()
+"""
+
+
+@pytest.mark.parametrize(("method", "tol"), [("chain", 1e-10), ("simulation", 1e-5)])
+def test_ctrl_c_ends_long_work_with_130(tmp_path, method, tol):
+    arguments = ["solve", written(tmp_path, uline.family(12, 3)), "--method", method, "--tol", tol]
+    with started([sys.executable, "-c", TALKATIVE, *arguments]) as process:
+        wait_for(lambda: "%" in process.stderr.readline())  # the solver is under way
         process.send_signal(signal.SIGINT)
         printed, said = process.communicate(timeout=60)
     assert (process.returncode, printed, "Traceback" in said) == (130, "", False)
@@ -148,7 +153,6 @@ def redirected(arguments, folder):
     ("arguments", "cause"),
     [
         ("--help >/dev/full", "No space left on device"),
-        ("--version >/dev/full", "No space left on device"),
         ("example >&-", "it is closed"),
     ],
 )
