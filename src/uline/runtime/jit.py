@@ -1,11 +1,13 @@
 """The one way in which kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
 from numba.core import event
 
+from uline.runtime.kernel_cache import KernelCache
 from uline.runtime.progress import report
 
 
@@ -18,10 +20,10 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     if function is None:
         return lambda later: kernel(later, **options)
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # a read-only install with no writable home
-        return numba.njit(**options)(function)
+    compiled: Any = numba.njit(**options)(function)
+    with suppress(RuntimeError, OSError):  # a read-only install with no writable home, or one without sources
+        compiled._cache = KernelCache(function)  # where ``cache=True`` puts Numba's own
+    return compiled
 
 
 def routine(function: Callable[..., Any] | None = None, **options: Any) -> Any:
