@@ -129,6 +129,7 @@ def test_pages_plots_and_papers_hold_none():
     result = uline.solve(LINE)
     labels = [text.get_text() for text in uline.plot_layout(result, ax=Figure().subplots()).findobj(Text)]
     chain = uline.export(replace(uline.family(2, 1), name=NAME), "line.prism")[0].read_text()
-    for text in (page.replace("\nQ", ""), *labels, chain, result._repr_html_()):
+    ranking = repr(uline.sensitivity(uline.Line([uline.Machine(20, 2, 1, name=NAME)])))
+    for text in (page.replace("\nQ", ""), *labels, chain, result._repr_html_(), ranking):
         assert not RAW.findall(text)
     assert not RAW.findall(uline.to_latex(pd.DataFrame({WORST: [NAME + WORST]})))

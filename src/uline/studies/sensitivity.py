@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from uline.errors import visible
 from uline.evaluation.result import ByMachine
 from uline.evaluation.solving import brief_request, request_for, require, vetted, with_takt
 from uline.model import Constant, Law, Line, Station, checks, features
@@ -142,7 +143,7 @@ class Sensitivity:
         }
 
     def __repr__(self) -> str:
-        return f"<Sensitivity: first the {self.ranking[0].time} time of {self.ranking[0].machine}>"
+        return f"<Sensitivity: first the {self.ranking[0].time} time of {visible(self.ranking[0].machine)}>"
 
     def _repr_html_(self) -> str:
         rows = [
