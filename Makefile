@@ -1,14 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+# Every core has a test to run, so OpenBLAS's idle threads sleep at once. The tests' many processes share their bytecode.
+PYTEST = OPENBLAS_THREAD_TIMEOUT=4 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint docs benchmarks
+.PHONY: demo test test-long lint docs benchmarks
 
 demo: $(READY)  ## Solve the example cell
 	$(BIN)/uline solve examples/gear_cell.toml --tol 1e-7
 
-test: $(READY)  ## Run the tests
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+test: $(READY)  ## Run the tests, but for the long ones
+	$(PYTEST) -m 'not long'
+
+test-long: $(READY)  ## Run the long tests: statistical studies, large lines, notebooks and the browser
+	$(PYTEST) -m long
 
 lint: $(READY)  ## Style, types, and which part may import which
 	$(BIN)/ruff check .

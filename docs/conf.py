@@ -52,7 +52,7 @@ myst_fence_as_directive = ["math"]
 myst_dmath_allow_space = False  # as on GitHub
 myst_heading_anchors = 4
 nb_merge_streams = True
-nb_execution_mode = "off"  # the notebooks hold their outputs, and `make test` runs them
+nb_execution_mode = "off"  # the notebooks hold their outputs, and `make test-long` runs them
 
 default_role = "py:obj"
 add_module_names = False

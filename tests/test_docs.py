@@ -221,6 +221,7 @@ def run_cell(source, name, names):
         getattr(value, "_repr_html_", value.__repr__)()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", NOTEBOOKS)
 def test_the_notebook_runs_on_the_public_names_alone(folder, monkeypatch, name):
     notebook = nbformat.read(ROOT / "notebooks" / name, as_version=4)

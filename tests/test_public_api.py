@@ -135,6 +135,7 @@ uline.Gamma(10, spread=2)  # wrong
 """
 
 
+@pytest.mark.long
 def test_a_type_checker_accepts_a_right_program_and_rejects_each_mistake(tmp_path):
     (tmp_path / "program.py").write_text(PROGRAM)
     command = [sys.executable, "-m", "mypy", "--strict", "--follow-imports=silent", "program.py"]

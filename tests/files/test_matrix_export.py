@@ -74,6 +74,7 @@ def long_pair(phases, handwork):
     return uline.Line([uline.Machine(uline.Erlang(phases, mean=10), handwork, handwork)] * 2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "line",
     [long_pair(400, 1), uline.Line([uline.Machine(uline.Erlang(phases, 4), 1, 1) for phases in (9999, 1)])],

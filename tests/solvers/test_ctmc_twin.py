@@ -52,6 +52,7 @@ def test_plain_lines_under_every_staffing():
         assert_agrees(line, tols=[1e-10])
 
 
+@pytest.mark.long
 def test_lines_that_mix_all_features():
     lines = [line for line in map(floor_line, range(160)) if is_small(line, 900)]
     pairs = {(one, other) for line in lines for one, other in product(features_of(line), repeat=2)}

@@ -180,6 +180,7 @@ def stretched(line, machine, kind, share):
     return other, other.stations[machine][kind].mean - before
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [*PLAIN_SEEDS[:25], *FLOOR_SEEDS[1:8], FLOOR_SEEDS[11]])
 def test_one_sided_slopes_are_the_limits_of_finite_differences(seed):
     """The cycle time is convex, and linear but for ties that last some hundred rounds."""

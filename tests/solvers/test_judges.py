@@ -136,6 +136,7 @@ def test_start_up_ends_at_another_method_s_cycle_time(name):
     assert abs(laps.cycle_time[-1] - truth.cycle_time) <= laps.error + truth.error < 1e-8 * truth.cycle_time
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("jam", [Exponential(3e2), Exponential(3e6), Constant(3e4), Lognormal(3e3, cv=0.05)], ids=repr)
 @pytest.mark.parametrize("usual", [Constant(20), Gamma(20, cv=0.2)], ids=repr)
 def test_the_gap_with_a_jamming_walk_is_within_its_error_of_the_closed_form(jam, usual):

@@ -197,6 +197,7 @@ def test_times_too_sharp_to_resolve_give_wide_errors():
     assert abs(answer.cycle_time_sd - 0.2) <= answer.sd_error  # the gap is the first machine's cycle
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["F(12,25)", "cell-constant-machines"])
 def test_any_number_of_threads_gives_the_same_bits(name):
     def figures(threads):
@@ -238,6 +239,7 @@ def test_the_rescaling_of_long_lines_changes_no_answer(monkeypatch):
     assert np.abs(slopes.processing - exact_slopes.processing).max() <= slopes.error + exact_slopes.error < 1e-3
 
 
+@pytest.mark.long
 def test_the_laps_of_a_hundred_machines_stay_near_the_simulated_cycle_time():
     tour = ShiftedTour.of(family(100, 4).single_tour)
     spacing = Spacing(tour)

@@ -47,6 +47,7 @@ def readings_with_runs(seed):
     return Line([Machine(run, VARYING if k in varying else 1, 1) for k, run in enumerate(runs)])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(8))
 def test_the_exact_chain_agrees_that_dominated_machines_change_nothing_else(seed):
     line = readings_with_runs(seed)
@@ -64,6 +65,7 @@ def test_the_exact_chain_agrees_that_dominated_machines_change_nothing_else(seed
     assert sum(answer.mean_waits) == pytest.approx(sum(whole.mean_waits) + answer.cycle_time - whole.cycle_time)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("varying", [(0, 1), (1, 5), (2, 3), (3, 7)])
 def test_eight_constant_machines_with_two_gamma_operations_reach_six_digits(varying):
     machines = case("cell-constant-machines")["line"].machines

@@ -86,6 +86,7 @@ def test_a_poor_forecast_costs_no_more_than_the_next_method(first_needs, second_
     assert (answer.solver.name, answer.solution.error, taken) == (winner, 1e-4, turns)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("study", "arguments", "error"), [("sensitivity", (), "slope_error"), ("transient", (4,), "error")]
 )

@@ -69,6 +69,7 @@ def test_intervals_cover_about_as_often_as_they_say():
     assert 4 <= sum(abs(answer.cycle_time - reference["cycle_time"]) > answer.error for answer in answers) <= 19
 
 
+@pytest.mark.long
 def test_intervals_of_grown_populations_cover_as_often():
     """At 95%, more than 11 misses in 100 have a chance of 0.4%. Errors of twice the need would give none in most."""
     reference = case("separate-4-wip-1")
@@ -264,6 +265,7 @@ def test_offers_grow_with_the_digits_and_never_refuse():
     assert not any(offer.refusal for offer in offers)
 
 
+@pytest.mark.long
 def test_the_waits_of_a_slowly_mixing_line_are_covered():
     # Two nearly constant bottlenecks pass the wait to and fro over a thousand laps. By symmetry each has half.
     line = Line([Machine(40, Gamma(4, cv=0.1), 2)] * 2)

@@ -72,6 +72,7 @@ def test_the_time_in_the_line_agrees_and_is_of_use(name):
     assert miss <= 2.5 and error <= 0.02
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("misses", [rate_miss, covariance_misses, time_miss])
 def test_the_errors_hold_95_times_in_100_and_are_not_idly_wide(misses):
     """Of 40 independent intervals that each hold with 95%, more than 7 fail once in 1,400 times."""

@@ -116,6 +116,7 @@ def test_a_start_up_of_constant_times_is_the_exact_one(seed):
     assert found.mean_wait == pytest.approx(truth.mean_wait, abs=1e-9)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("tol", [1e-3, 1e-4])
 def test_the_error_holds_for_any_period(tol):
     for name, (line, truth) in of_known_pace().items():
@@ -143,6 +144,7 @@ def test_every_figure_of_long_batches_is_the_mixture_of_the_two_products():
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [404, 164, *range(0, 600, 41)])
 def test_every_figure_is_within_its_error(seed):
     """The first line's waits depend for ever on where it starts. The second ends with machines side by side."""

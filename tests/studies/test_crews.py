@@ -79,6 +79,7 @@ def check_the_crew_follows(line, found):
     assert len(set(found.crew)) == found.workers
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(45))
 def test_with_constant_times_every_answer_is_that_of_brute_force(seed):
     line, best = constant_line(seed), {kind: {} for kind in KINDS}

@@ -45,6 +45,7 @@ def changed(line, place, key, change):
     return replace(line, machines=machines)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "method"),
     [("unequal-4", "chain"), ("unequal-4", "lowrank"), ("unequal-4", "simulation"), ("separate-4-wip-1", "auto")],

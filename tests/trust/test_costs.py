@@ -11,6 +11,7 @@ from methods import ctmc
 from uline.solvers.ctmc import cost
 
 
+@pytest.mark.long
 def test_the_fit_finds_the_timings_of_a_mock_machine(monkeypatch):
     """Its clock is the method's own count of work, with other coefficients."""
     true_factors = [2, 0.5, 3, 1]

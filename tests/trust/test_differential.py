@@ -3,6 +3,8 @@
 import pytest
 from differential import floor_line, open_line, output_shares, seeded_line, shares
 
+pytestmark = pytest.mark.long
+
 
 @pytest.mark.parametrize(
     ("make", "seed"),

@@ -41,6 +41,7 @@ def test_every_figure_of_the_long_run_agrees_and_is_of_use(reference, method, to
     assert max(*errors, result.cycle_time_sd_error / result.cycle_time_sd) <= max(0.01, 10 * (tol or 0))
 
 
+@pytest.mark.long
 @every_case
 @pytest.mark.parametrize("tol", [1e-2, 1e-3, 1e-5])
 def test_lowrank_needs_no_other_method_for_these_figures(reference, tol):
@@ -50,6 +51,7 @@ def test_lowrank_needs_no_other_method_for_these_figures(reference, tol):
     assert len(checks) == 6 and {name for name, one in checks.items() if not (one.covered and one.useful)} == set()
 
 
+@pytest.mark.long
 @every_case
 @pytest.mark.parametrize(("method", "tol"), METHODS[:4])
 def test_start_up_and_slopes_agree(reference, method, tol):
@@ -61,6 +63,7 @@ def test_start_up_and_slopes_agree(reference, method, tol):
             assert abs(machine.operation - truth) <= slopes.slope_error + SLOPE_DIGITS
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", [lowrank, simulation], ids=lambda solver: solver.name)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_figure_of_a_random_line_is_covered(solver, seed):
@@ -112,6 +115,7 @@ PARTLY_SMOOTH = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", PARTLY_SMOOTH)
 def test_lines_that_no_exact_method_takes_agree_with_simulation(name):
     line, request = Line(PARTLY_SMOOTH[name]), Request(1e-5, budget=1.0, figures=WITH_WAITS)

@@ -24,6 +24,7 @@ def test_an_atom_of_a_wait_is_not_split_by_rounding(method):
     assert result.takt_probability == pytest.approx(0.5, abs=2.5 * result.gap.error + 1e-12)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("machines", [2, 3])
 def test_tied_narrow_machines_stay_within_the_memory_that_was_asked_for(monkeypatch, machines):
     asked = []

@@ -11,6 +11,7 @@ import uline
 from uline.solvers.base import Request
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("factor", [1e-9, 1e12])
 @pytest.mark.parametrize("method", ["chain", "sparse", "lowrank", "ctmc", "simulation"])
 def test_the_unit_of_time_does_not_matter(tmp_path, method, factor):

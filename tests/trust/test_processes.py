@@ -33,6 +33,7 @@ def test_help_loads_nothing_heavy():
     assert not {"numpy", "numba", "scipy", "pandas", "matplotlib", "openpyxl", "jinja2"} & set(loaded)
 
 
+@pytest.mark.long
 def test_threads_fork_and_spawn_give_the_same_answers(tmp_path):
     script = tmp_path / "many.py"
     script.write_text(
@@ -182,6 +183,7 @@ def capped():
     resource.setrlimit(resource.RLIMIT_AS, (1_800_000_000,) * 2)
 
 
+@pytest.mark.long
 def test_under_a_memory_cap_a_large_line_is_refused_or_handed_on(tmp_path):
     path = written(tmp_path, uline.family(14, 3))
     options = {"prepare": capped, "env": os.environ | {"OPENBLAS_NUM_THREADS": "1"}}

@@ -97,6 +97,7 @@ def test_more_places_never_slow_a_line_and_very_many_are_none(line):
     assert same(quickly(many), found[-1])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(0, 240, 11))
 def test_the_figures_add_up(seed):
     line = replace(floor_line(seed), shift=2000, demand=100)
@@ -136,6 +137,7 @@ def test_a_lone_worker_s_route_is_solved_as_simulation_runs_it(method):
     assert found.bounds.lower < found.cycle_time < found.bounds.upper
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["chain", "lowrank"])
 def test_so_are_its_start_up_and_its_slopes(method):
     laps, simulated = (uline.transient(ROUTE, 4, each) for each in (method, "simulation"))
@@ -159,6 +161,7 @@ def test_a_full_hand_over_is_a_cause_of_its_own():
         assert abs(found.lead_time - 4) <= 2.5 * found.lead_time_error < 0.05
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("means", [(3, 4), (4, 3), (4, 4)])
 @pytest.mark.parametrize("places", [100, 10**9])
 def test_two_benches_with_many_places_are_a_birth_death_chain(means, places):
@@ -255,6 +258,7 @@ EVERYTHING = replace(
 )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "command",
     [

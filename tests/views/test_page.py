@@ -116,6 +116,7 @@ def test_a_page_named_in_the_wrong_place():
         uline.report(CELL, "page.html")
 
 
+@pytest.mark.long
 @in_chromium
 @pytest.mark.parametrize("counts", [(2, 8), (40,)])
 def test_the_page_in_a_browser(tmp_path, counts):
@@ -130,6 +131,7 @@ def test_the_page_in_a_browser(tmp_path, counts):
         assert seen["kanji"]
 
 
+@pytest.mark.long
 @in_chromium
 def test_a_cell_prints_on_three_pages(tmp_path):
     chromium(tmp_path, uline.report(long_line(8)), f"--print-to-pdf={tmp_path / 'page.pdf'}")

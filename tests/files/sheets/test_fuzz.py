@@ -68,6 +68,7 @@ def mutated_workbook(rng):
     return damaged.getvalue()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("make", "count"), [(mutated_sample, 1000), (random_table, 1500), (mutated_workbook, 60)])
 def test_only_lines_and_clear_refusals_come_out(read, make, count):
     rng, lines = random.Random(0), 0
