@@ -68,6 +68,28 @@ def test_version_1_is_read_wherever_it_is_mounted(system, seen, folder):
     assert (cgroups.free_memory(own_use=1e8), threads.cores()) == (0.4 * GB, 3)
 
 
+def test_version_1_tells_the_limit_of_a_group_that_is_not_mounted(system):
+    files = {
+        "memory.limit_in_bytes": 2**63 - 4096,
+        "memory.usage_in_bytes": GB // 5,
+        "memory.stat": f"hierarchical_memory_limit {GB}",
+    }
+    system("4:memory:/job/box\n", "31 23 0:27 /job/box {root} rw - cgroup cgroup rw,memory", files)
+    assert cgroups.free_memory(own_use=1e8) == 0.8 * GB
+
+
+def test_the_kernels_caches_of_names_and_inodes_are_free(system):
+    files = {"memory.max": GB, "memory.current": GB, "memory.stat": f"slab_reclaimable {GB // 2}\nslab_unreclaimable 7"}
+    system("0::/\n", V2_MOUNT, files)
+    assert cgroups.free_memory(own_use=1e8) == 0.5 * GB
+
+
+def test_another_group_that_is_mounted_too_sets_no_limit(system):
+    mounts = V2_MOUNT + "\n31 23 0:26 /other {root}/other rw - cgroup2 cgroup2 rw"
+    system("0::/own\n", mounts, {"own/memory.max": GB, "other/memory.max": 1, "other/cpu.max": "10000 100000"})
+    assert (cgroups.free_memory(own_use=1e8), threads.cores()) == (0.9 * GB, 64)
+
+
 @pytest.mark.parametrize(("quota", "cores"), [("max", 8), (20_000, 1), (150_000, 2), (10**7, 8)])
 def test_threads_keep_to_the_strictest_quota(system, quota, cores):
     system("0::/job/step\n", V2_MOUNT, {"job/cpu.max": "400000 50000", "job/step/cpu.max": f"{quota} 100000"})

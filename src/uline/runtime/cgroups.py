@@ -15,39 +15,45 @@ from typing import NamedTuple
 _OWN_PROCESS = Path("/proc/self")
 
 
-class _MemoryFiles(NamedTuple):
-    """What one version calls a group's limit and its use, and the rows of ``memory.stat`` that count cached files."""
+class _MemoryNames(NamedTuple):
+    """What one version calls a group's limits and its use, and the rows of ``memory.stat`` that count caches."""
 
-    limit: str
+    limits: tuple[str, ...]
     used: str
-    cached: tuple[str, str]
+    caches: tuple[str, ...]
 
 
-_MEMORY_FILES = (
-    _MemoryFiles("memory.max", "memory.current", ("active_file", "inactive_file")),
-    _MemoryFiles("memory.high", "memory.current", ("active_file", "inactive_file")),  # beyond it a group is stalled
-    _MemoryFiles("memory.limit_in_bytes", "memory.usage_in_bytes", ("total_active_file", "total_inactive_file")),
+_MEMORY_NAMES = (
+    # Beyond memory.high a group is stalled.
+    _MemoryNames(("memory.max", "memory.high"), "memory.current", ("active_file", "inactive_file", "slab_reclaimable")),
+    _MemoryNames(("memory.limit_in_bytes",), "memory.usage_in_bytes", ("total_active_file", "total_inactive_file")),
 )
+_INHERITED = "hierarchical_memory_limit"  # a row of version 1: the least limit above, of groups that we cannot see too
 
 
 def free_memory(own_use: float) -> float:
-    """The bytes left in the fullest group, given the process's `own_use`. Cached files give way, so they are free."""
+    """The bytes left in the fullest group, given the process's `own_use`. Caches give way, so they are free."""
     free = math.inf
     for group in _groups("memory"):
-        for files in _MEMORY_FILES:
-            with suppress(OSError, ValueError):  # another version's file, or "max"
-                limit = int(_read(group / files.limit))
-                free = min(free, limit - _used(group, files, own_use))
+        rows = _statistics(group)
+        for names in _MEMORY_NAMES:
+            limit = min(_number(group / name, math.inf) for name in names.limits)
+            if limit < math.inf:  # else it is another version's, or "max"
+                used = _number(group / names.used, own_use) - sum(rows.get(name, 0) for name in names.caches)
+                free = min(free, min(limit, rows.get(_INHERITED, limit)) - used)
     return free
 
 
-def _used(group: Path, files: _MemoryFiles, own_use: float) -> float:
-    used = own_use  # all that is known, if the group does not say
+def _number(path: Path, otherwise: float) -> float:
     with suppress(OSError, ValueError):
-        used = int(_read(group / files.used))
-        rows = dict(row.split() for row in _read(group / "memory.stat").splitlines())
-        used -= sum(int(rows.get(name, 0)) for name in files.cached)
-    return used
+        return int(_read(path))
+    return otherwise
+
+
+def _statistics(group: Path) -> dict[str, int]:
+    with suppress(OSError, ValueError):
+        return {name: int(value) for name, value in map(str.split, _read(group / "memory.stat").splitlines())}
+    return {}
 
 
 def processor_quota() -> float:
@@ -63,19 +69,29 @@ def processor_quota() -> float:
 
 
 def _groups(controller: str) -> Iterator[Path]:
-    """The folders of the process's group and of those above it, wherever this controller may be at work."""
+    """The folders of the process's group and of those above it, wherever this controller may be at work.
+
+    Where no mount shows the process's group, as in some containers, the top of each mount stands for it.
+    """
     with suppress(OSError, ValueError):
-        own_paths = _own_paths(controller)
-        for mount in _read(_OWN_PROCESS / "mountinfo").splitlines():
-            about_mount, _, about_system = mount.partition(" - ")
-            system, *_, options = about_system.split(" ")
-            if system not in own_paths or (system == "cgroup" and controller not in options.split(",")):
-                continue
-            root, mount_point = map(_unescaped, about_mount.split(" ")[3:5])  # the group `root` is seen at this point
-            own = own_paths[system]
-            is_seen = own.is_relative_to(root) and ".." not in own.parts
-            below = own.relative_to(root) if is_seen else PurePosixPath()
-            yield from (Path(mount_point, level) for level in (below, *below.parents))
+        for system, own in _own_paths(controller).items():
+            mounts = list(_mounts(system, controller))
+            showing = [(root, point) for root, point in mounts if own.is_relative_to(root) and ".." not in own.parts]
+            for root, point in showing:
+                below = own.relative_to(root)
+                yield from (Path(point, level) for level in (below, *below.parents))
+            if not showing:
+                yield from (Path(point) for _, point in mounts)
+
+
+def _mounts(system: str, controller: str) -> Iterator[tuple[str, str]]:
+    """For each mount of this kind of file system, the group at its top, and the point at which that is seen."""
+    for mount in _read(_OWN_PROCESS / "mountinfo").splitlines():
+        about_mount, _, about_system = mount.partition(" - ")
+        kind, *_, options = about_system.split(" ")
+        if kind == system and (kind == "cgroup2" or controller in options.split(",")):
+            root, point = map(_unescaped, about_mount.split(" ")[3:5])
+            yield root, point
 
 
 def _own_paths(controller: str) -> dict[str, PurePosixPath]:
