@@ -106,6 +106,13 @@ def test_sweeps_with_long_names_resume_each_from_its_own_rows(length):
     assert not list(Path().glob("*-journal"))
 
 
+def test_a_umask_may_make_a_new_file_read_only():
+    os.umask(0o277)
+    with unprivileged():
+        uline.save(LINE, "new.toml")
+    assert uline.load("new.toml") == LINE and mode("new.toml") == 0o400
+
+
 @pytest.mark.parametrize("command", WRITERS)
 def test_closed_and_read_only_places_are_named(command):
     assert write(command, "kept").exit_code == 0

@@ -50,7 +50,8 @@ def replacing(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]
         if target.exists():
             create_like(scratch, target)
         yield scratch
-        with scratch.open("ab") as file:
+        # Windows syncs only what is open for writing, but a umask may have made the file read-only.
+        with scratch.open("ab" if may(scratch, os.W_OK) else "rb") as file:
             os.fsync(file.fileno())  # a network's disk may say only now that it is full
         scratch.replace(target)
     except OSError as error:
