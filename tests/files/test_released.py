@@ -69,14 +69,14 @@ def test_a_killed_sweep_resumes(release):
     assert "6 of them kept" in done.stdout and f"uline {release} computed 2 of" in done.stderr
 
 
-def test_a_sweep_of_lines_from_python_is_kept_whole(release):
+@pytest.mark.filterwarnings("error")
+def test_a_sweep_of_lines_from_python_is_kept_whole(release, caplog):
     then = Path("python.csv").read_bytes()
-    with pytest.warns(UserWarning, match=f"uline {release} computed 3 of these rows. .* give fresh=True."):
-        uline.sweep(write.python_lines(), out="python.csv", jobs=1, figures=[], tol=1e-3)
+    uline.sweep(write.python_lines(), out="python.csv", jobs=1, figures=[], tol=1e-3)
+    assert caplog.messages == [f"uline {release} computed 3 of these rows. To compute all anew, give fresh=True."]
     assert Path("python.csv").read_bytes() == then
 
 
-@pytest.mark.filterwarnings("error")
 def test_a_figure_that_has_been_corrected_is_computed_anew(release):
     then, line = pd.read_csv("shifts.csv"), LINES["small"]
     now = uline.sweep([line], out="shifts.csv", jobs=1, figures=["demand_probability"], tol=1e-3)

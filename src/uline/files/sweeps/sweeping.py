@@ -1,6 +1,6 @@
 """The function `sweep`."""
 
-import warnings
+import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
@@ -74,5 +74,5 @@ def sweep(
     with showing_progress() if progress else nullcontext():
         table = work.run(out, in_memory=True, fresh=fresh, executor=executor, scheduler=scheduler, jobs=jobs)
     for message in work.tally.cautions:
-        warnings.warn(message, UserWarning, stacklevel=2)
+        logging.getLogger("uline").warning(message)  # a Python warning may be made an error, and lose the table
     return table
