@@ -1,6 +1,7 @@
 """The embedded chain as users see it. `--method sparse` meets the reference cases in test_chain.py."""
 
 import math
+import tracemalloc
 from functools import reduce
 
 import numpy as np
@@ -14,7 +15,7 @@ import uline
 from uline.model import Erlang, Exponential, Line, Lognormal, Machine, family
 from uline.solvers.base import Request
 from uline.solvers.chain.tour import PhaseTour
-from uline.solvers.sparse import explicit
+from uline.solvers.sparse import cost, explicit
 from uline.solvers.sparse.running import BlockFactors
 
 NAMES = ["unequal-4", "manual-station-4", "bounded-worker-3", "instant-worker-3"]
@@ -115,3 +116,25 @@ def test_the_defect_bounds_what_poor_factors_do_to_a_step(monkeypatch, unit):
     poor = explicit.ExplicitForm(tour).transition(0)
     wrong_by = abs(poor.matrix - right.matrix).sum(axis=1).max()
     assert right.defect < 1e-13 and wrong_by * (1 - 1e-5) <= poor.defect <= 3 * wrong_by
+
+
+def test_a_lone_machine_needs_no_matrix_of_its_phases():
+    line = Line([Machine(Erlang(2000, 10), Lognormal(1, cv=0.3), Lognormal(9, cv=0.3))])
+    form = explicit.ExplicitForm(PhaseTour.of(line))
+    times = form.times[0]
+    tracemalloc.start()
+    explicit.arrival_matrix(form.tour, 0, times)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2000**2  # an eighth of such a matrix
+    found, truth = uline.solve(line, "sparse", 1e-9), uline.solve(line, "chain")
+    assert abs(found.cycle_time - truth.cycle_time) <= found.error + truth.error
+
+
+def test_matrices_with_cycles_are_not_charged_for_complex_factors():
+    """Exporting these 4,096 states was measured to take 2.1 GB."""
+    run = uline.PhaseType([0.6, 0.3, 0], [[-1, 0.5, 0.2], [0.3, -1, 0.4], [0.2, 0.1, -0.6]])
+    tour = PhaseTour.of(Line([Machine(run, 1, 1)] * 7), with_cycles=True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cost, "check_room", lambda tour, size: None)  # whatever this computer has
+        assert 2.1e9 < cost.costs(tour, for_a_solve=False)[1].memory < 8e9

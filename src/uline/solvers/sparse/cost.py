@@ -22,6 +22,7 @@ _KEPT_BYTES, _BUILDING_BYTES, _GENERATOR_BYTES = 12, 48, 200
 _BLOCK_BYTES, _COLUMN_BYTES, _DENSE_BYTES = 1e8, 100, 32
 _LAP_BYTES = 56  # for an entry of a lap, on its way from a dense array through pydata sparse to a file
 _FACTOR_BYTES = 100  # for an entry of the LU factors: real and complex ones, at the several shifts of a step
+_REAL_FACTOR_BYTES = 12  # and a real one, at one shift
 _SHIFTS_A_STEP = 3  # the walk's, the wait's and the operation's
 
 
@@ -98,8 +99,17 @@ def factoring_a_lap(tour: PhaseTour) -> float:
     return len(tour) * _SHIFTS_A_STEP * _factors(tour).finding
 
 
-def step_costs(tour: PhaseTour) -> LapCost:
-    """Of a lap by the steps of `cyclic`, without matrices. Raises `LimitError` for too large a line."""
+def _real_shifts(tour: PhaseTour) -> int:
+    """Those of a lap that is not discounted: one for each wait, and for each time that is applied by resolvents."""
+    laws = (law for machine in range(len(tour)) for law in tour.times_before(machine))
+    return len(tour) + sum(cheapest(law, tour).kind == "resolvents" for law in laws)
+
+
+def step_costs(tour: PhaseTour, discounted: bool = True) -> LapCost:
+    """Of a lap by the steps of `cyclic`, without matrices. Raises `LimitError` for too large a line.
+
+    Laps that are never `discounted` need no complex factors.
+    """
     check_room(tour, least_memory(tour))
     entries, factoring, a_solve = _factors(tour)
     cost = estimate(tour)
@@ -108,12 +118,13 @@ def step_costs(tour: PhaseTour) -> LapCost:
         # The last lap is discounted, and so has new shifts each time. Its tensor at least halves with each step.
         last_lap = _SHIFTS_A_STEP * (factoring + len(tour) * TIMINGS.factor_call) / COMPLEX_LAP
         solving = len(tour) * _SHIFTS_A_STEP * (TIMINGS.step + a_solve)
+        factor_bytes = len(tour) * _FACTOR_BYTES if discounted else _real_shifts(tour) * _REAL_FACTOR_BYTES
         cost = cost._replace(
             setup=cost.setup + factoring_a_lap(tour),
             lap=cost.lap + solving,
             steady_lap=cost.steady_lap + solving,
             last_lap=cost.last_lap + last_lap,
-            memory=cost.memory + len(tour) * (generators + _FACTOR_BYTES * entries),
+            memory=cost.memory + len(tour) * generators + factor_bytes * entries,
         )
     check_room(tour, cost.memory)
     if cost.setup > WORK_CEILING:
@@ -135,7 +146,7 @@ def lap_memory(tour: PhaseTour, stage: int) -> float:
 def costs(tour: PhaseTour, for_a_solve: bool = True) -> tuple[float, LapCost]:
     """The work of building the matrices, and the cost of a lap by them. Raises `LimitError` for too large a line.
 
-    A solve also needs the matrices of the arrivals.
+    A solve also needs the matrices of the arrivals, and discounted laps.
     """
     count = nonzeros(tour)
     size = (_KEPT_BYTES + _BUILDING_BYTES / len(tour)) * count
@@ -143,7 +154,7 @@ def costs(tour: PhaseTour, for_a_solve: bool = True) -> tuple[float, LapCost]:
     check_room(tour, size)
     if count > _MOST_NONZEROS:
         raise LimitError(f"it has {tour.states_in_words()}, whose matrices have {count:.2g} nonzeros")
-    matrix_free, build = step_costs(tour), TIMINGS.nonzero * count
+    matrix_free, build = step_costs(tour, discounted=for_a_solve), TIMINGS.nonzero * count
     _, factoring, a_solve = _factors(tour)
     for machine in range(len(tour)):
         walk, operation = (cheapest(law, tour) for law in tour.times_before(machine))
@@ -153,8 +164,9 @@ def costs(tour: PhaseTour, for_a_solve: bool = True) -> tuple[float, LapCost]:
         build += _ageing_work(operation, entries / side) + TIMINGS.entry * entries + _ageing_work(walk, entries)
         build += (1 + walk.passes + operation.passes / side) * columns * a_solve
         if for_a_solve:
-            build += _ageing_work(walk, side**2)
-            size += _DENSE_BYTES * side**2
+            arrivals = side if len(tour) == 1 else side**2
+            build += _ageing_work(walk, arrivals)
+            size += _DENSE_BYTES * arrivals
         walk_calls = side * walk.calls if walk.kind == "resolvents" else walk.passes  # a solve goes phase by phase
         build += TIMINGS.matrix + TIMINGS.call * (operation.passes + side + walk_calls) + _SHIFTS_A_STEP * factoring
     if tour.states <= MOST_DIRECT:

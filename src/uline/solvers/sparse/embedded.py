@@ -65,7 +65,7 @@ class EmbeddedChain:
             if cause := features.refusal(line, SparseSolver.accepts - {features.ROUTES}):
                 raise LimitError(cause)
             self._tour = PhaseTour.of(line, with_cycles=True)
-            self._cost = step_costs(self._tour)
+            self._cost = step_costs(self._tour, discounted=False)
         except LimitError as error:
             raise LimitError(f"this line's embedded chain cannot be built: {error}.") from None
 

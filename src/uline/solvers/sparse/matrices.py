@@ -43,9 +43,11 @@ def arrival_matrix(tour: PhaseTour, left: int, times: StepTimes) -> StepMatrix:
     It is dense. A machine that is alone has always just started, and so has a single row.
     """
     run = tour.runs[(left + 1) % len(tour)]
-    alone = ConditionalLaws(run, Running(tour, ()))
-    matrix = alone.aged(np.eye(run.count + 1)[:, None], times.walk)[:, 0]
-    return StepMatrix(matrix if len(tour) > 1 else run.start[None, ::-1] @ matrix, alone.defect)
+    if len(tour) == 1:  # its one law is aged forward
+        forward = ConditionalLaws(_NO_MACHINE, Running(tour, tour.running))
+        return StepMatrix(forward.aged(run.start[None, ::-1, None], times.walk)[0].T, forward.defect)
+    backward = ConditionalLaws(run, Running(tour, ()))
+    return StepMatrix(backward.aged(np.eye(run.count + 1)[:, None], times.walk)[:, 0], backward.defect)
 
 
 def transition_matrix(tour: PhaseTour, left: int, times: StepTimes) -> StepMatrix:
