@@ -152,11 +152,12 @@ def chain_lines():
 
 
 def sparse_lines():
-    """Phases that are not Erlang, without cycles and with; and many nonzeros."""
+    """Phases that are not Erlang, without cycles and with; many nonzeros; and constant times beside many phases."""
     cyclic, sizes = partial(branching, back=0.3), [(2, 3), (2, 12), (2, 25), (3, 3), (3, 7), (4, 2), (4, 4), (5, 2)]
     makers = [partial(varied, *size, law) for size in sizes for law in (branching, cyclic)]
     makers += [partial(varied, *size, tangled) for size in [(2, 8), (2, 25), (3, 6), (3, 10)]]
     makers += [partial(varied, *size) for size in [(7, 3), (5, 7), (3, 30), (11, 1)]]
+    makers += [partial(varied, *size, operation=0.7, walk=0.3) for size in [(2, 300), (2, 800), (3, 30)]]
     failures = uline.Failures(50, uline.Erlang(2, 5))
     makers += [partial(varied, *size, failures=failures) for size in [(2, 2), (2, 10), (3, 2), (3, 4), (4, 1), (4, 2)]]
     return makers

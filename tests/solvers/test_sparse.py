@@ -118,15 +118,15 @@ def test_the_defect_bounds_what_poor_factors_do_to_a_step(monkeypatch, unit):
     assert right.defect < 1e-13 and wrong_by * (1 - 1e-5) <= poor.defect <= 3 * wrong_by
 
 
-def test_a_lone_machine_needs_no_matrix_of_its_phases():
-    line = Line([Machine(Erlang(2000, 10), Lognormal(1, cv=0.3), Lognormal(9, cv=0.3))])
+@pytest.mark.parametrize("walk", [9, Erlang(2, 9), Lognormal(9, cv=0.3)], ids=repr)
+def test_a_lone_machine_needs_no_matrix_of_its_phases(walk):
+    line = Line([Machine(Erlang(4000, 10), Lognormal(1, cv=0.3), walk)])
     form = explicit.ExplicitForm(PhaseTour.of(line))
-    times = form.times[0]
     tracemalloc.start()
-    explicit.arrival_matrix(form.tour, 0, times)
+    form.steady_lap(form.start())
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 2000**2  # an eighth of such a matrix
+    assert peak < 8 * 4000**2
     found, truth = uline.solve(line, "sparse", 1e-9), uline.solve(line, "chain")
     assert abs(found.cycle_time - truth.cycle_time) <= found.error + truth.error
 

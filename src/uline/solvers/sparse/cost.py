@@ -29,18 +29,18 @@ _SHIFTS_A_STEP = 3  # the walk's, the wait's and the operation's
 class Timings(NamedTuple):
     """What one operation takes, in nominal seconds."""
 
-    entry: float = 1.5e-08  # one pass over one entry of a block of columns,
-    product_entry: float = 3e-09  # and the same in Kronecker products, which BLAS does
-    matrix: float = 0.013  # the calls into SciPy that build a step's matrix,
-    call: float = 2.8e-05  # and those of each pass, or of each phase ahead in a solve
-    dense_product: float = 1.2e-10  # a multiplication in the product of a lap's dense matrices, or in the elimination
-    nonzero: float = 6.7e-08  # building one
-    product: float = 1.2e-09  # multiplying by one
+    entry: float = 4.3e-08  # one pass over one entry of a block of columns,
+    product_entry: float = 2.8e-09  # and the same in Kronecker products, which BLAS does
+    matrix: float = 0.015  # the calls into SciPy that build a step's matrix,
+    call: float = 1.9e-05  # and those of each pass, or of each phase ahead in a solve
+    dense_product: float = 4.3e-11  # a multiplication in the product of a lap's dense matrices, or in the elimination
+    nonzero: float = 5.7e-08  # building one
+    product: float = 1.3e-09  # multiplying by one
     step: float = 0.00012  # the calls of one step of a lap
-    factor_call: float = 0.00041  # with cycles: the calls that make the LU factors of a resolvent,
-    factor_entry: float = 3.4e-09  # each entry of those,
-    factor_product: float = 1.6e-11  # each multiplication in finding them,
-    factor_solve: float = 2.7e-11  # and each entry again in a solve
+    factor_call: float = 0.00029  # with cycles: the calls that make the LU factors of a resolvent,
+    factor_entry: float = 6.4e-09  # each entry of those,
+    factor_product: float = 1.1e-11  # each multiplication in finding them,
+    factor_solve: float = 3.2e-11  # and each entry again in a solve
 
 
 TIMINGS = Timings()

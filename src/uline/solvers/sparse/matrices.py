@@ -19,6 +19,7 @@ from scipy import sparse
 
 from uline.numerics.arrays import Array
 from uline.runtime.progress import report
+from uline.solvers.chain.ageing import KroneckerProducts
 from uline.solvers.chain.form import StepTimes
 from uline.solvers.chain.processing import ErlangPhases
 from uline.solvers.chain.tour import Machines, PhaseTour
@@ -43,6 +44,8 @@ def arrival_matrix(tour: PhaseTour, left: int, times: StepTimes) -> StepMatrix:
     It is dense. A machine that is alone has always just started, and so has a single row.
     """
     run = tour.runs[(left + 1) % len(tour)]
+    if len(tour) == 1 and isinstance(times.walk, KroneckerProducts):
+        return StepMatrix((times.walk.weights @ times.walk.over(run).from_start())[None, ::-1], 0.0)
     if len(tour) == 1:  # its one law is aged forward
         forward = ConditionalLaws(_NO_MACHINE, Running(tour, tour.running))
         return StepMatrix(forward.aged(run.start[None, ::-1, None], times.walk)[0].T, forward.defect)
@@ -52,6 +55,8 @@ def arrival_matrix(tour: PhaseTour, left: int, times: StepTimes) -> StepMatrix:
 
 def transition_matrix(tour: PhaseTour, left: int, times: StepTimes) -> StepMatrix:
     """From the end of the operation at machine `left` to the end of that at the next, as a CSR array."""
+    if len(tour) == 1:  # it has one state
+        return StepMatrix(sparse.csr_array([[1.0]]), 0.0)
     report(f"Building the matrices of {tour.states_in_words()}", left / len(tour))
     reached = (left + 1) % len(tour)
     before, after = (tuple(k for k in tour.running if k != stage) for stage in (left, reached))
@@ -59,7 +64,7 @@ def transition_matrix(tour: PhaseTour, left: int, times: StepTimes) -> StepMatri
     chances, defect = _follow(tour, reached, in_full, after, times)
     if reached in before:
         in_full = (reached, *in_full)
-    else:  # it has just started, or never runs
+    else:  # it never runs
         chances = np.tensordot(tour.runs[reached].start[::-1], chances, 1)
 
     def stride(machine: int, machines: Machines) -> int:
