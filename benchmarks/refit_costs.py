@@ -240,13 +240,19 @@ def rewritten(source, name, values):
     return head + rest
 
 
-def main(section):
-    rows, coefficients = [], []
+def refittable():
+    """Each method whose cost.py has a table of timings, with that module."""
     for solver in SOLVERS:
         module = f"{type(solver).__module__.rpartition('.')[0]}.cost"
-        if solver.name not in (section.options.methods or [solver.name]) or not find_spec(module):
+        if find_spec(module) and hasattr(cost := import_module(module), "TIMINGS"):
+            yield solver, cost
+
+
+def main(section):
+    rows, coefficients = [], []
+    for solver, cost in refittable():
+        if solver.name not in (section.options.methods or [solver.name]):
             continue
-        cost = import_module(module)
         with limited_to(1):
             tables = list(fit(solver, cost, MOST_WORK[section.full]))
         for name, factors, before, after, measured in tables:

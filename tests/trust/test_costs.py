@@ -29,6 +29,12 @@ def test_the_fit_finds_the_timings_of_a_mock_machine(monkeypatch):
     assert abs(np.mean(np.log(forecast[3]))) < 0.02 < abs(np.mean(np.log(forecast[2])))  # its bias is gone
 
 
+@pytest.mark.long
+def test_every_method_that_is_refitted_has_jobs():
+    firsts = [next(refit_costs.jobs_for(solver, 0.1), None) for solver, _ in refit_costs.refittable()]
+    assert len(firsts) >= 6 and all(firsts)
+
+
 def test_new_values_go_into_their_own_table_and_keep_their_comments():
     source = Path(cost.__file__).read_text(encoding="utf-8")
     changed = refit_costs.rewritten(source, "TIMINGS", {"state": 1.234e-8})
