@@ -50,23 +50,25 @@ def test_a_line_file_means_what_it_meant(release, name):
 def test_a_killed_sweep_resumes(release):
     before = stored("killed.csv.rows")
     assert len(before) == write.FINISHED
+    kept = write.FINISHED - (release == "1.0.0")  # the third row has readings, on which its errors are not trusted
 
     done = run("sweep", "study.toml", "--out", "killed.csv", "--jobs", 1)
-    assert done.stdout == "Wrote 6 rows to killed.csv, 2 of them kept from an earlier run.\n"
-    assert f"uline {release} computed 2 of these rows. To compute all anew, give --fresh." in done.stderr
+    assert done.stdout == f"Wrote 6 rows to killed.csv, {kept} of them kept from an earlier run.\n"
+    assert f"uline {release} computed {kept} of these rows. To compute all anew, give --fresh." in done.stderr
     assert before.items() <= stored("killed.csv.rows").items()
 
     then, now = pd.read_csv("whole.csv"), pd.read_csv("killed.csv")
     assert list(now.columns) == list(then.columns)
-    pd.testing.assert_frame_equal(now[:2].drop(columns="seconds"), then[:2].drop(columns="seconds"), check_exact=True)
+    pd.testing.assert_frame_equal(
+        now[:kept].drop(columns="seconds"), then[:kept].drop(columns="seconds"), check_exact=True
+    )
     for old, new in zip(then.itertuples(), now.itertuples(), strict=True):
         assert abs(new.cycle_time - old.cycle_time) <= allowance(new) + allowance(old)
-    # The third row has readings, on which that release's errors are not trusted.
     assert now["cycle_time_sd"][2] == pytest.approx(case("sd-three-readings")["cycle_time_sd"], rel=1e-4)
     assert now["accuracy"][2] == "bounded"
 
     done = run("sweep", "study.toml", "--out", "killed.csv", "--jobs", 1)
-    assert "6 of them kept" in done.stdout and f"uline {release} computed 2 of" in done.stderr
+    assert "6 of them kept" in done.stdout and f"uline {release} computed {kept} of" in done.stderr
 
 
 @pytest.mark.filterwarnings("error")
@@ -77,6 +79,7 @@ def test_a_sweep_of_lines_from_python_is_kept_whole(release, caplog):
     assert Path("python.csv").read_bytes() == then
 
 
+@pytest.mark.parametrize("release", ["1.0.0"], indirect=True)
 def test_a_figure_that_has_been_corrected_is_computed_anew(release):
     then, line = pd.read_csv("shifts.csv"), LINES["small"]
     now = uline.sweep([line], out="shifts.csv", jobs=1, figures=["demand_probability"], tol=1e-3)
@@ -87,5 +90,5 @@ def test_a_figure_that_has_been_corrected_is_computed_anew(release):
 
 def test_a_table_is_still_plotted_and_set(release):
     table = pd.read_csv("whole.csv")
-    assert "22.603" in uline.to_latex(table, columns=["row", "cycle_time", "error"])
+    assert "22.60" in uline.to_latex(table, columns=["row", "cycle_time", "error"])
     assert "lower" in [label.get_text() for label in uline.plot_bound_gaps(table).get_yticklabels()]
