@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import json
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -16,13 +16,18 @@ from uline.model import Line
 from uline.studies.sweep.rows import Question
 
 
-def key_maker(question: Question, release: str) -> Callable[[Any], str]:
-    """A function from a case's source to its key in a release. Rows are stored under these, so they never change."""
+def key_maker(question: Question, releases: Iterable[str]) -> Callable[[Any], dict[str, str]]:
+    """A function from a case's source to its key in each release. Rows are stored under these, so they never change."""
     base = [question.build.is_family, question.build.table] if isinstance(question.build, Base) else None
     extras = [[name, _fingerprint(function)] for name, function in question.extra.items()]
     settings = [question.figures, question.method, question.tol, question.seed, question.takt]
-    asked = _digest(_text([release, settings, base, extras]))
-    return lambda source: _digest(asked.encode() + _text(described(source) if isinstance(source, Line) else source))
+    asked = {release: _digest(_text([release, settings, base, extras])).encode() for release in releases}
+
+    def keys_of(source: Any) -> dict[str, str]:
+        case = _text(described(source) if isinstance(source, Line) else source)
+        return {release: _digest(digest + case) for release, digest in asked.items()}
+
+    return keys_of
 
 
 def _fingerprint(function: Any) -> str:

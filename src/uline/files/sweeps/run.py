@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
+from collections.abc import Iterable, Iterator, Mapping, Sized
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from functools import partial
@@ -119,12 +119,12 @@ class Sweep:
 
     def _unanswered(self) -> Iterator[PendingRow]:
         """The cases that need computing. The others go straight into the table."""
-        releases = [uline.__version__, *EARLIER] if self._store else []
-        key_in = {release: key_maker(self._question, release) for release in releases}
+        keys_of = key_maker(self._question, [uline.__version__, *EARLIER]) if self._store else None
         for number, (inputs, source) in enumerate(self._sources, 1):
             cells = {str(name): _cell(value) for name, value in inputs.items()}
-            case = PendingRow(number, cells, source, key_in[uline.__version__](source) if key_in else "")
-            if self._store and (figures := self._store.find(case.key) or self._inherited(source, key_in)):
+            keys = keys_of(source) if keys_of else {}
+            case = PendingRow(number, cells, source, keys.get(uline.__version__, ""))
+            if self._store and (figures := self._store.find(case.key) or self._inherited(source, keys)):
                 self.tally.reused += 1
                 self._add(case, figures)
                 if self.tally.reused % 1000 == 0:
@@ -132,11 +132,11 @@ class Sweep:
             else:
                 yield case
 
-    def _inherited(self, source: Any, key_in: Mapping[str, Callable[[Any], str]]) -> Row | None:
+    def _inherited(self, source: Any, keys: Mapping[str, str]) -> Row | None:
         """The figures that an earlier release stored for a case, if they still stand."""
         assert self._store
         for release, stands in EARLIER.items():
-            figures = self._store.find(key_in[release](source))
+            figures = self._store.find(keys[release])
             if figures and stands(figures, partial(self._question.line, source)):
                 self.tally.inherited[release] += 1
                 return figures
