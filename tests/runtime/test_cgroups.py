@@ -25,10 +25,10 @@ def system(tmp_path, monkeypatch):
         for name, contents in files.items():
             (root / name).parent.mkdir(parents=True, exist_ok=True)
             (root / name).write_text(f"{contents}\n")
-        threads._processor_quota.cache_clear()
+        cgroups.processor_quota.cache_clear()
 
     yield lay_out
-    threads._processor_quota.cache_clear()
+    cgroups.processor_quota.cache_clear()
 
 
 def test_the_limit_of_a_group_above_holds_and_neighbours_count(system):
@@ -107,7 +107,7 @@ def test_a_group_outside_the_namespace_has_the_limits_of_its_root(system):
 def test_what_cannot_be_read_sets_no_limit(system, groups):
     if groups is not None:
         system(groups, V2_MOUNT, {"cpu.max": "soon", "memory.max": ""})
-    threads._processor_quota.cache_clear()
+    cgroups.processor_quota.cache_clear()
     assert (cgroups.free_memory(own_use=0), threads.cores()) == (float("inf"), 64)
 
 

@@ -9,6 +9,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
@@ -56,6 +57,7 @@ def _statistics(group: Path) -> dict[str, int]:
     return {}
 
 
+@cache  # every short step of work asks for it
 def processor_quota() -> float:
     """How many cores' worth of time the strictest group allows, such as 1.5."""
     quotas = [math.inf]

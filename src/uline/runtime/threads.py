@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from uline.runtime import cgroups
@@ -37,13 +37,7 @@ if hasattr(os, "register_at_fork"):
 def cores() -> int:
     """How many threads a solver may use now."""
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return _limit.get() or math.ceil(min(usable, _processor_quota()))
-
-
-@cache
-def _processor_quota() -> float:
-    """That of the container or job. It is read once, since every short step of work asks for `cores`."""
-    return cgroups.processor_quota()
+    return _limit.get() or math.ceil(min(usable, cgroups.processor_quota()))
 
 
 @contextmanager
