@@ -77,8 +77,12 @@ def long_pair(phases, handwork):
 @pytest.mark.long
 @pytest.mark.parametrize(
     "line",
-    [long_pair(400, 1), uline.Line([uline.Machine(uline.Erlang(phases, 4), 1, 1) for phases in (9999, 1)])],
-    ids=["two long machines", "the most states"],
+    [
+        long_pair(400, 1),
+        long_pair(400, uline.Uniform(0.5, 1.5)),
+        uline.Line([uline.Machine(uline.Erlang(phases, 4), 1, 1) for phases in (9999, 1)]),
+    ],
+    ids=["two long machines", "and a random walk", "the most states"],
 )
 def test_machines_of_many_phases_are_exported(tmp_path, line):
     lap, _, lap_times = read_npz(line, tmp_path)
@@ -86,7 +90,8 @@ def test_machines_of_many_phases_are_exported(tmp_path, line):
     assert stationary @ lap_times == pytest.approx(uline.solve(line, "chain").cycle_time, rel=1e-9)
 
 
-def test_a_lap_of_3000_states_is_begun_within_two_gigabytes(tmp_path, monkeypatch):
+@pytest.mark.parametrize("handwork", [1, uline.Uniform(0.5, 1.5), uline.Lognormal(8, cv=1)], ids=repr)
+def test_a_lap_of_3000_states_is_begun_within_two_gigabytes(tmp_path, monkeypatch, handwork):
     """Its transition matrices take some seconds, so the export is stopped as it turns to them."""
 
     def stop(form, stage):
@@ -95,6 +100,6 @@ def test_a_lap_of_3000_states_is_begun_within_two_gigabytes(tmp_path, monkeypatc
     monkeypatch.setattr(memory, "available", lambda: 2e9)
     monkeypatch.setattr(ExplicitForm, "dense_lap", stop)
     with pytest.raises(KeyboardInterrupt):
-        uline.export(long_pair(2999, 1), tmp_path / "chain.npz")
+        uline.export(long_pair(2999, handwork), tmp_path / "chain.npz")
     with pytest.raises(uline.LimitError, match=r"8,001 states is too large: it needs 3\.58 GB"):
-        uline.export(long_pair(8000, 1), tmp_path / "chain.npz")
+        uline.export(long_pair(8000, handwork), tmp_path / "chain.npz")

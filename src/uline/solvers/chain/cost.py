@@ -151,9 +151,7 @@ def cheapest(law: Law, tour: PhaseTour) -> AgeingCost:
             return ways[0]
 
     atoms, densities = law.pieces
-    nodes = len(atoms.nodes)
-    if densities:
-        nodes += len(densities) * _NODES * (_OWN_PANELS + len(phase_breaks(law, tour)))
+    nodes = nodes_of_products(law, tour)
     size, side = (tour.states, max(tour.phases)) if len(tour) > 1 else (tour.all_states, 0)  # one needs no matrix
     if side**2 <= _LARGEST_MATRIX:
         passes = nodes * (1 + (sum(tour.phases) / _PHASES_A_PASS if side else 0))
@@ -166,6 +164,13 @@ def cheapest(law: Law, tour: PhaseTour) -> AgeingCost:
     nodes_of_weights = len(atoms.nodes) + len(densities) * _NODES * (_OWN_PANELS + math.sqrt(terms))
     ways.append(AgeingCost("uniformization", _TERM_IN_PASSES * terms * tour.density, 2, terms * nodes_of_weights))
     return min(ways, key=lambda way: way.passes * size + _CALL_IN_ENTRIES * way.calls + way.entries)
+
+
+def nodes_of_products(law: Law, tour: PhaseTour) -> int:
+    """About how many constant times stand for this law in Kronecker products."""
+    atoms, densities = law.pieces
+    panels = _OWN_PANELS + len(phase_breaks(law, tour)) if densities else 0
+    return len(atoms.nodes) + len(densities) * _NODES * panels
 
 
 def sweep_plan(tour: PhaseTour, ways: Mapping[Law, AgeingCost] | None = None) -> SweepPlan:

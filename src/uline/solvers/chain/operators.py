@@ -5,6 +5,7 @@ w_i exp(-θ (t_i - origin)). A uniformization takes the weight  Σ_i w_i exp(-θ
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -38,20 +39,17 @@ def ageing_operators(law: Law, tour: PhaseTour, thetas: Tensor, origin: float = 
     kind = cheapest(law, tour).kind
     if kind == "resolvents":
         return [Resolvents(erlangs_of(law) or (), theta) for theta in thetas.tolist()]
+    if kind == "products":
+        return [*kronecker_products(law, tour, thetas, origin)]
+    rule, weights, quadrature_error = _weighted_nodes(
+        law, lambda: jump_breaks(law, tour, most_terms(law, tour, TRUNCATION.busy_score)), thetas, origin
+    )
+    return [*_uniformizations(law, tour, rule, weights, quadrature_error)]
 
-    if not law.pieces.parts:
-        rule, quadrature_error = law.pieces.atoms, 0.0
-        weights = rule.weights * np.exp(thetas[:, None] * (origin - rule.nodes))
-    else:
-        if kind == "products":
-            breaks = phase_breaks(law, tour)
-        else:
-            breaks = jump_breaks(law, tour, most_terms(law, tour, TRUNCATION.busy_score))
-        rule, weights = discounted_rule(law, breaks, thetas, origin)
-        quadrature_error = TRUNCATION.quadrature_error
-    if kind == "uniformization":
-        return [*_uniformizations(law, tour, rule, weights, quadrature_error)]
 
+def kronecker_products(law: Law, tour: PhaseTour, thetas: Tensor, origin: float = 0.0) -> list[KroneckerProducts]:
+    """`ageing_operators` in this form, whichever is the cheapest."""
+    rule, weights, quadrature_error = _weighted_nodes(law, lambda: phase_breaks(law, tour), thetas, origin)
     additions = len(rule.nodes) + sum(tour.phases) + len(tour.running)  # that one entry takes part in
     roundoff_depth = 1 + additions / ROUNDOFF_COUNTS.least_an_entry
     error = math.fsum(row_error(tour.runs[k], law.mean) for k in tour.running)
@@ -59,6 +57,14 @@ def ageing_operators(law: Law, tour: PhaseTour, thetas: Tensor, origin: float = 
     return [
         KroneckerProducts(rule.nodes, row, roundoff_depth, error, quadrature_error, shared_tables) for row in weights
     ]
+
+
+def _weighted_nodes(law: Law, breaks: Callable[[], Array], thetas: Tensor, origin: float) -> tuple[Rule, Tensor, float]:
+    """A rule for the law, its weights under each discount, and its error. Only a density needs the panels' `breaks`."""
+    if law.pieces.parts:
+        return *discounted_rule(law, breaks(), thetas, origin), TRUNCATION.quadrature_error
+    atoms = law.pieces.atoms
+    return atoms, atoms.weights * np.exp(thetas[:, None] * (origin - atoms.nodes)), 0.0
 
 
 def _uniformizations(

@@ -8,13 +8,24 @@ import numpy as np
 
 from uline.errors import LimitError
 from uline.solvers.base import WORK_CEILING
-from uline.solvers.chain.cost import COMPLEX_LAP, AgeingCost, LapCost, cheapest, check_room, estimate, least_memory
+from uline.solvers.chain.cost import (
+    COMPLEX_LAP,
+    AgeingCost,
+    LapCost,
+    cheapest,
+    check_room,
+    estimate,
+    least_memory,
+    nodes_of_products,
+)
 from uline.solvers.chain.processing import ErlangPhases, Phases
 from uline.solvers.chain.tour import Machines, PhaseTour
 
 MOST_DIRECT = 1500  # states, up to which the stationary state is found by elimination
+NODES_AT_A_TIME = 1024  # of a walk, in `joint_counts`: enough for BLAS's full speed, and its tables stay small
 
 _MOST_NONZEROS = 5e8
+_WORTH_A_QUADRATURE = 1.0  # of work. Less is not worth saving by `joint_counts`, whose proven error is greater
 
 # Bytes: for a nonzero that is kept, and one of the step being built; for a state and axis of the generator; for a
 # block of columns, at most and for an entry; and for an entry of the dense matrices of the elimination.
@@ -136,6 +147,55 @@ def _ageing_work(way: AgeingCost, entries: float) -> float:
     return way.passes * entries * (TIMINGS.product_entry if way.kind == "products" else TIMINGS.entry)
 
 
+class _Building(NamedTuple):
+    """The work of finding the entries of all steps, and the bytes that it takes beside the matrices."""
+
+    work: float
+    memory: float
+
+
+def _by_following(tour: PhaseTour, for_a_solve: bool) -> _Building:
+    """The way of `matrices`."""
+    _, factoring, a_solve = _factors(tour)
+    work, size = 0.0, min(_BLOCK_BYTES, _COLUMN_BYTES * tour.states * tour.all_states)
+    for machine in range(len(tour)):
+        walk, operation = (cheapest(law, tour) for law in tour.times_before(machine))
+        columns = tour.size(followed(tour, (machine - 1) % len(tour)))
+        side = tour.phases[machine] + 1
+        entries = columns * tour.all_states
+        work += _ageing_work(operation, entries / side) + TIMINGS.entry * entries + _ageing_work(walk, entries)
+        work += (1 + walk.passes + operation.passes / side) * columns * a_solve
+        if for_a_solve:
+            arrivals = side if len(tour) == 1 else side**2
+            work += _ageing_work(walk, arrivals)
+            size += _DENSE_BYTES * arrivals
+        walk_calls = side * walk.calls if walk.kind == "resolvents" else walk.passes  # a solve goes phase by phase
+        work += TIMINGS.matrix + TIMINGS.call * (operation.passes + side + walk_calls) + _SHIFTS_A_STEP * factoring
+    return _Building(work, size)
+
+
+def _by_joint_counts(tour: PhaseTour, for_a_solve: bool) -> _Building:
+    """The way of `joint_counts`. For a solve it keeps both matrices of the arrivals."""
+    work, sides = 0.0, [phases + 1 for phases in tour.phases]
+    for machine in range(2):
+        walk, operation = (nodes_of_products(law, tour) for law in tour.times_before(machine))
+        ahead, behind = sides[machine], sides[1 - machine]
+        operated = min(walk, ahead * math.ceil(walk / NODES_AT_A_TIME))  # rows, in the cheaper order of the products
+        work += TIMINGS.dense_product * behind * (walk * ahead + operated * behind)
+        work += TIMINGS.entry * (tour.all_states + walk * ahead + (walk + operation) * behind)
+        work += TIMINGS.product_entry * (behind**2 + for_a_solve * ahead**2) + TIMINGS.matrix + TIMINGS.call * ahead
+    squares = max(sides) ** 2 + for_a_solve * sum(side**2 for side in sides)
+    return _Building(work, 8 * squares + _DENSE_BYTES * NODES_AT_A_TIME * max(sides))
+
+
+def has_joint_counts(tour: PhaseTour) -> bool:
+    """Whether the steps come from `joint_counts`."""
+    if not (len(tour) == len(tour.running) == 2 and tour.is_erlang):
+        return False
+    following = _by_following(tour, for_a_solve=False).work
+    return following > _WORTH_A_QUADRATURE and following > _by_joint_counts(tour, for_a_solve=False).work
+
+
 def lap_memory(tour: PhaseTour, stage: int) -> float:
     """The bytes of the dense lap from a stage, or of the greatest of its factors and two partial products."""
     sizes = [tour.size(step.kept) for step in tour.lap]
@@ -155,26 +215,14 @@ def costs(tour: PhaseTour, for_a_solve: bool = True) -> tuple[float, LapCost]:
     if count > _MOST_NONZEROS:
         raise LimitError(f"it has {tour.states_in_words()}, whose matrices have {count:.2g} nonzeros")
     matrix_free, build = step_costs(tour, discounted=for_a_solve), TIMINGS.nonzero * count
-    _, factoring, a_solve = _factors(tour)
-    for machine in range(len(tour)):
-        walk, operation = (cheapest(law, tour) for law in tour.times_before(machine))
-        columns = tour.size(followed(tour, (machine - 1) % len(tour)))
-        side = tour.phases[machine] + 1
-        entries = columns * tour.all_states
-        build += _ageing_work(operation, entries / side) + TIMINGS.entry * entries + _ageing_work(walk, entries)
-        build += (1 + walk.passes + operation.passes / side) * columns * a_solve
-        if for_a_solve:
-            arrivals = side if len(tour) == 1 else side**2
-            build += _ageing_work(walk, arrivals)
-            size += _DENSE_BYTES * arrivals
-        walk_calls = side * walk.calls if walk.kind == "resolvents" else walk.passes  # a solve goes phase by phase
-        build += TIMINGS.matrix + TIMINGS.call * (operation.passes + side + walk_calls) + _SHIFTS_A_STEP * factoring
+    steps = (_by_joint_counts if has_joint_counts(tour) else _by_following)(tour, for_a_solve)
+    build, size = build + steps.work, size + steps.memory
     if tour.states <= MOST_DIRECT:
         sizes = [tour.size(step.kept) for step in tour.lap]  # of the stages
         build += TIMINGS.dense_product * sizes[-1] * sum(before * after for before, after in pairwise(sizes))
     if build > WORK_CEILING:
         raise LimitError(f"it has {tour.states_in_words()}, whose matrices would take {build:.2g} seconds to build")
-    size += matrix_free.memory + min(_BLOCK_BYTES, _COLUMN_BYTES * tour.states * tour.all_states)
+    size += matrix_free.memory
     check_room(tour, size + _DENSE_BYTES * min(tour.states, MOST_DIRECT) ** 2)
     lap = TIMINGS.product * count + TIMINGS.step * len(tour)
     return build, matrix_free._replace(lap=lap, steady_lap=lap, memory=size, is_rough=False)

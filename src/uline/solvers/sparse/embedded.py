@@ -19,7 +19,8 @@ from uline.solvers.base import Request
 from uline.solvers.chain.answers import form_of
 from uline.solvers.chain.stationary import Stationary, stationary_state
 from uline.solvers.chain.tour import PhaseTour
-from uline.solvers.sparse.cost import MOST_DIRECT, costs, lap_memory, step_costs
+from uline.solvers.sparse import joint_counts
+from uline.solvers.sparse.cost import MOST_DIRECT, costs, has_joint_counts, lap_memory, step_costs
 from uline.solvers.sparse.cyclic import AnyPhaseForm
 from uline.solvers.sparse.explicit import ExplicitForm
 from uline.solvers.sparse.operator import as_vector, lap_back, lap_operator
@@ -43,7 +44,7 @@ class EmbeddedChain:
     For a law that is not Erlang, a count a of m stands for phase m - a of `phase_type`, numbered from 0. The machine
     that is just starting has the count m, and its first phase is drawn in the next transition.
 
-    Every `machine` argument is a name, or a position from 0. Only `transition`, `csr` and `lap` build matrices, on
+    Every `machine` argument is a name, or a position from 0. Only `transition`, `csr` and `lap` need matrices, built on
     first use. The other methods take any line whose states fit in memory.
 
     Parameters
@@ -187,6 +188,10 @@ class EmbeddedChain:
     def lap_times(self, machine: str | int = 0) -> Array:
         """The mean length of a lap from each state of a stage. Its mean under `stationary` is the cycle time."""
         tour, stage = self._tour, self.line.position(machine)
+        if has_joint_counts(tour):  # a step's matrix then takes less time than a step without it
+            with suppress(LimitError):
+                first, second = (joint_counts.mean_waits(tour, left) for left in (stage, 1 - stage))
+                return tour.busy_time + first + self.csr(stage) @ second
         with one_blas_thread():
             waits = lap_back(AnyPhaseForm(tour), stage, np.zeros(tour.size(tour.lap[stage].kept)), reward=1.0)
         return tour.busy_time + as_vector(tour, stage, waits)

@@ -9,7 +9,8 @@ from uline.numerics.arrays import ROUNDOFF, Array
 from uline.runtime.progress import report
 from uline.solvers.chain.form import Lap
 from uline.solvers.chain.tour import PhaseTour
-from uline.solvers.sparse.cost import MOST_DIRECT
+from uline.solvers.sparse import joint_counts
+from uline.solvers.sparse.cost import MOST_DIRECT, has_joint_counts
 from uline.solvers.sparse.cyclic import AnyPhaseForm
 from uline.solvers.sparse.matrices import StepMatrix, arrival_matrix, transition_matrix
 
@@ -30,12 +31,19 @@ class ExplicitForm(AnyPhaseForm):
         """Of the step that leaves this machine, counted round the tour. It is built on first use."""
         left %= len(self.tour)
         if left not in self._transitions:
-            self._transitions[left] = transition_matrix(self.tour, left, self.times[(left + 1) % len(self.tour)])
+            self._transitions[left] = self._built(left)
         return self._transitions[left]
+
+    def _built(self, left: int) -> StepMatrix:
+        if has_joint_counts(self.tour):
+            return joint_counts.transition_matrix(self.tour, left)
+        return transition_matrix(self.tour, left, self.times[(left + 1) % len(self.tour)])
 
     @cached_property
     def _arrivals(self) -> list[StepMatrix]:
         """For each machine, of the walk to it."""
+        if has_joint_counts(self.tour):
+            return [joint_counts.arrival_matrix(self.tour, left) for left in (1, 0)]
         return [arrival_matrix(self.tour, machine - 1, times) for machine, times in enumerate(self.times)]
 
     def dense_lap(self, left: int) -> Array:
@@ -74,7 +82,7 @@ class ExplicitForm(AnyPhaseForm):
         return False
 
     def rounding_from(self, state: Array, rounding: float) -> float:
-        """The defects of solves with cycles may lie on any state, however rare."""
+        """The matrices' defects may lie on any state, however rare."""
         return super().rounding_from(state, rounding - self._defects) + self._defects
 
     @cached_property

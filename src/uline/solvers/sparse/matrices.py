@@ -35,7 +35,7 @@ class StepMatrix(NamedTuple):
     """From the states as one operation ends."""
 
     matrix: Any
-    defect: float  # the most that solves with cycles have added to a row's error, summed over the row
+    defect: float  # the most that a row's error, summed over the row, exceeds what the form's own times allow for
 
 
 def arrival_matrix(tour: PhaseTour, left: int, times: StepTimes) -> StepMatrix:
