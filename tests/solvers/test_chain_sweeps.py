@@ -11,7 +11,7 @@ from uline.model import Empirical, Erlang, Exponential, Line, Lognormal, Machine
 from uline.numerics import anderson
 from uline.runtime.threads import limited_to
 from uline.solvers.base import Request
-from uline.solvers.chain import ChainSolver, cost, skew, sweeps
+from uline.solvers.chain import ChainSolver, cost, skew, sweeps, wavefront
 from uline.solvers.chain.form import StepTimes
 from uline.solvers.chain.phases import PhaseForm
 from uline.solvers.chain.tour import PhaseTour
@@ -87,7 +87,7 @@ def test_threads_that_share_the_sweeps_change_no_bit(line, monkeypatch):
         with limited_to(threads):
             images.append(PhaseForm(tour).steady_lap(state).state)
     for order in (1, -1):
-        monkeypatch.setattr(sweeps, "run_all", lambda tasks, order=order: [task() for task in tasks[::order]])
+        monkeypatch.setattr(wavefront, "run_all", lambda tasks, order=order: [task() for task in tasks[::order]])
         with limited_to(2):
             images.append(PhaseForm(tour).steady_lap(state).state)
     assert (np.array(images) == images[0]).all()

@@ -59,7 +59,8 @@ def test_a_solver_gives_what_it_declares_and_as_accurately(solver):
             given[Figure.SLOPES] = solver.sensitivity(line, request)[1]
         if Figure.SHIFT_OUTPUT in solver.provides:
             given[Figure.SHIFT_OUTPUT] = solver.shift_output(line, request)
-        own = solver.provides.keys() & declared.keys()
+        own = declared.keys() & OWN_METHODS.keys()
+        assert own <= solver.provides.keys()
         if Figure.CORRELATIONS in own:
             given[Figure.CORRELATIONS] = solver.correlations(line, 0, replace(request, budget=0.3))
         if Figure.TIME_IN_LINE in own:

@@ -76,9 +76,9 @@ class _Secants:
         self.count += 1
         return True
 
-    def correction(self, residual: Array) -> Array:
-        """ΔF γ."""
-        return (self.residuals[: self.count] @ residual) @ self.images[: self.count]
+    def gamma(self, residual: Array) -> Array:
+        """γ = ΔRᵀ r."""
+        return self.residuals[: self.count] @ residual
 
 
 class Anderson:
@@ -114,7 +114,7 @@ class Anderson:
             self.gain = max(self.gain, math.sqrt(abs(squared_step)))
         else:
             secants.count = 0
-        gamma = secants.residuals[: secants.count] @ residual
+        gamma = secants.gamma(residual)
         cancelled = math.sqrt(gamma @ gamma) / self._norm if self._norm else 0.0
         self.share_left = math.sqrt(max(1 - cancelled**2, 0.0))
         if secants.count == self._depth:  # restart
@@ -142,4 +142,4 @@ def mixing_weights(residuals: Array, dependent: float, noise: float) -> Array:
     for older in reversed(range(count - 1)):
         secants.residuals[secants.count], secants.images[secants.count] = residuals[older], units[older]
         secants.absorb(residuals[-1], units[-1], noise)
-    return units[-1] - secants.correction(residuals[-1])
+    return units[-1] - secants.gamma(residuals[-1]) @ secants.images[: secants.count]

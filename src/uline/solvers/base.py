@@ -46,6 +46,9 @@ class Figure(Enum):
     PAIRED_RUNS = "runs on common random numbers"
 
 
+_FROM_SOLVE = frozenset({Figure.CYCLE_TIME, Figure.WAITS, Figure.WAIT_CAUSES, Figure.LEAD_TIME, Figure.SD, Figure.GAP})
+
+
 @dataclass(frozen=True)
 class Request:
     """What is wanted of a solver."""
@@ -215,6 +218,12 @@ class Solver(ABC):
     def provides_for(self, line: Line) -> Mapping[Figure, Accuracy]:
         """`provides`, for a solver whose figures depend on the line."""
         return self.provides
+
+    @final
+    def _provides_through(self, other: "Solver", line: Line) -> Mapping[Figure, Accuracy]:
+        """For a line that is handed on to another solver: its figures, but for those whose method this one lacks."""
+        passed_on = _FROM_SOLVE | self.provides.keys()
+        return {figure: accuracy for figure, accuracy in other.provides_for(line).items() if figure in passed_on}
 
     @final
     def offer(self, line: Line, tol: float) -> Offer:

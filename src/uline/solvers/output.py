@@ -135,16 +135,17 @@ class OutputFigures:
         if self._solution.accuracy == "statistical":
             simulated = replace(simulated, tol=min(simulated.tol, tol))
         else:
-            if _declares(first, figure, line) and not first.offer(line, tol).refusal:
+            if figure in first.provides_for(line) and not first.offer(line, tol).refusal:
                 yield first, Request(tol, max(_MODEST_BUDGET, _SOLVES * work), seed)
             modest = Request(min(tol, _DETERMINISTIC_TOL), _MODEST_BUDGET, seed)
             yield from ((solver, modest) for solver in self._others(figure, line, modest))
-        if _declares(simulator(), figure, line):
+        if figure in simulator().provides_for(line):
             yield simulator(), simulated
 
     def _others(self, figure: Figure, line: Line, request: Request) -> list[Solver]:
         """The deterministic ones besides the first: any that has to be tried, and then the quickest."""
-        able = [one for one in providers(figure, "estimated") if one != self._solver and _declares(one, figure, line)]
+        able = [one for one in providers(figure, "estimated") if one != self._solver]
+        able = [one for one in able if figure in one.provides_for(line)]
         try:
             ranked = candidates(line, replace(request, budget=request.budget / _SOLVES), able)
         except LimitError:
@@ -152,8 +153,3 @@ class OutputFigures:
         near = [candidate for candidate in ranked if candidate.reach <= _DETERMINISTIC_TOL]
         tried = [one.solver for one in near if one.is_tentative]
         return tried + [one.solver for one in near if not one.is_tentative][:1]
-
-
-def _declares(solver: Solver, figure: Figure, line: Line) -> bool:
-    """A solver that hands some lines on may name the other's figures for them, and yet lack their methods."""
-    return figure in solver.provides and figure in solver.provides_for(line)

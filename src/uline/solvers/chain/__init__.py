@@ -21,7 +21,7 @@ Read the modules in this order. docs/methods/chain.md has the overview, and docs
     slopes, answers                           the figures
     resolvent, uniformization, neighbours,
     sweep_kernels, set_kernels, exponentials,
-    poisson, discounting                      kernels and quadrature
+    poisson, discounting, wavefront           kernels, quadrature, and the threads' shares
     parameters, cost                          tolerances and allowances; every timing coefficient
 
 An offer needs only `processing`, `tour`, `truncation`, `skew` and `cost`, which load no Numba.

@@ -13,12 +13,11 @@ rows, each the block of the last few axes, and eight rows that do not depend on 
 3. run the recurrence over the last axes once, for all eight lanes;
 4. transpose back.
 
-Threads share a large tensor by the wavefront method: blocks on one diagonal do not depend on each other.
+Threads share a large tensor, as `wavefront` says.
 """
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 from numba import uint64 as uint  # an unsigned index spares Numba's test for negative ones
@@ -26,15 +25,16 @@ from numba import uint64 as uint  # an unsigned index spares Numba's test for ne
 from uline.numerics.arrays import Array
 from uline.numerics.simd import WIDTH, load, splat, store, transpose
 from uline.runtime.jit import kernel
-from uline.runtime.threads import cores, run_all
+from uline.runtime.threads import cores
 from uline.solvers.chain.ageing import Tensor
 from uline.solvers.chain.neighbours import SLICE, Neighbours, first_of_row
+from uline.solvers.chain.wavefront import run_fronts, wavefronts
 
 _CHUNK = 4 * WIDTH  # entries that are summed in registers at once
 _ROW, _LONG_ROW = 60, 240  # the least entries of a row, where the tensor has that many. Longer rows stream better
 _LARGE = 1 << 17  # entries from which on longer rows still leave enough rows to fill the lanes
 _SHARED = 1 << 21  # entries from which on threads save more than waking them costs
-_BLOCKS = 40  # at least, for the threads to share
+_TILES = 40  # at least, for the threads to share
 _PARTS = 4  # into which an axis is cut to make them
 
 
@@ -47,46 +47,27 @@ class Resolvent:
         rows, entries = Neighbours.of(axes[:cut]), Neighbours.of(axes[cut:])
         self._tables, self._padded = (*rows, *entries), size < WIDTH
         if size >= _SHARED and cut > 1 and cores() > 1:
-            fronts = _wavefronts([axis.size for axis in axes[:cut]], cores())
-            self._stages = [[_schedule(share, rows.first, rows.back) for share in front] for front in fronts]
+            tiled = wavefronts(axes[:cut], most_parts=_PARTS, least_tiles=_TILES)
+            fronts = [_dealt(tiles, cores()) for tiles in tiled]
+            self._fronts = [[_schedule(share, rows.first, rows.back) for share in front] for front in fronts]
         else:
             batches = _schedule(np.arange(len(rows.rate)), rows.first, rows.back)
             length = WIDTH * max(1, int(SLICE / WIDTH / len(entries.rate)))
-            self._stages = [[batches[start : start + length]] for start in range(0, len(batches), length)]
+            self._fronts = [[batches[start : start + length]] for start in range(0, len(batches), length)]
 
     def apply(self, tensor: Tensor, shift: complex, scale: float) -> None:
         """In place. A complex shift needs a complex tensor."""
         work = np.concatenate([tensor, np.zeros(WIDTH)]) if self._padded else tensor  # a load reads a whole vector
         floats, parts = work.view(float), work.itemsize // 8
         rest = (*self._tables, complex(shift), scale)
-        for stage in self._stages:
-            if len(stage) == 1:
-                _substitute(floats, parts, stage[0], *rest)
-            else:
-                run_all([partial(_substitute, floats, parts, batches, *rest) for batches in stage])
+        run_fronts(self._fronts, lambda batches: _substitute(floats, parts, batches, *rest))
         if self._padded:
             tensor[:] = work[: len(tensor)]
 
 
-def _wavefronts(sizes: list[int], threads: int) -> list[list[Tensor]]:
-    """The rows in fronts that follow each other, each in shares that do not depend on each other.
-
-    The first axes are cut into parts, which makes blocks. A front is the blocks on one diagonal.
-    """
-    rows, stride = np.arange(count := math.prod(sizes)), count
-    block, front, blocks = np.zeros(count, int), np.zeros(count, int), 1
-    for size in sizes:
-        stride //= size
-        part = rows // stride % size * min(size, _PARTS) // size
-        block, front, blocks = _PARTS * block + part, front + part, blocks * min(size, _PARTS)
-        if blocks >= _BLOCKS:
-            break
-    fronts = []
-    for place in range(front.max() + 1):
-        own = rows[front == place]
-        share = np.unique(block[own], return_inverse=True)[1] % threads
-        fronts.append([own[share == thread] for thread in range(share.max() + 1)])
-    return fronts
+def _dealt(tiles: list[Tensor], threads: int) -> list[Tensor]:
+    """The rows of a front in one share for each thread, which fills the lanes better than a single tile does."""
+    return [np.sort(np.concatenate(tiles[thread::threads])) for thread in range(min(threads, len(tiles)))]
 
 
 @kernel

@@ -7,23 +7,24 @@ of all those machines, a *sweep* is the forward substitution
     y ← (own × y + feed × x) (shift - Q)⁻¹
 
 for two such tensors y and x. A *pass* takes each block through several sweeps while it is in the cache. It ends where a
-sweep would overwrite what the next blocks still need. Threads share the passes by the wavefront method.
+sweep would overwrite what the next blocks still need. Threads share the passes, as `wavefront` says.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from uline.numerics.simd import aligned_zeros
-from uline.runtime.threads import cores, run_all
+from uline.runtime.threads import cores
 from uline.solvers.chain.ageing import Tensor
 from uline.solvers.chain.neighbours import SLICE, Neighbours
 from uline.solvers.chain.parameters import SWEEPS
 from uline.solvers.chain.skew import Skew
 from uline.solvers.chain.sweep_kernels import run_tasks, set_inflows, set_rates
+from uline.solvers.chain.wavefront import run_fronts, wavefronts
 
 NO_EXIT = -1
 
@@ -104,21 +105,19 @@ class Sweeper:
         passes = _passes(sweeps) if outer_axes else [(0, len(sweeps))]
         tasks = np.array([(block, *own) for own in passes for block in range(outer.size)])
         if places >= SWEEPS.shared and outer_axes and cores() > 1:
-            self._stages = _wavefronts(tasks, outer_axes)
+            cubic = max(2, math.ceil(SWEEPS.tiles ** (1 / len(outer_axes))))  # such tiles have the fewest neighbours
+            fronts = wavefronts(outer_axes, most_parts=cubic, least_tiles=SWEEPS.tiles, passes=len(passes))
+            self._fronts = [[tasks[share] for share in front] for front in fronts]
         else:
             at_a_time = math.ceil(SLICE * len(tasks) / places)
-            self._stages = [[tasks[start : start + at_a_time]] for start in range(0, len(tasks), at_a_time)]
+            self._fronts = [[tasks[start : start + at_a_time]] for start in range(0, len(tasks), at_a_time)]
 
     def apply(self, tensor: Tensor, workspace: Workspace) -> Tensor:
         """From a tensor whose first axis is the rows', to a new one whose last axis is, in the same precision."""
         after = np.empty(self._size_after, tensor.dtype)
         diagonals = self._diagonals if tensor.itemsize == self._diagonals.itemsize else self._single_diagonals
         arrays = workspace.room(self._room, tensor.dtype), tensor, after, *self._tables, diagonals
-        for stage in self._stages:
-            if len(stage) == 1:
-                run_tasks(stage[0], *arrays)
-            else:
-                run_all([partial(run_tasks, share, *arrays) for share in stage])
+        run_fronts(self._fronts, lambda tasks: run_tasks(tasks, *arrays))
         return after
 
     @cached_property
@@ -147,24 +146,3 @@ def _passes(sweeps: Sequence[ResolventSweep]) -> list[tuple[int, int]]:
         if any(sweep.target == earlier.target for earlier in sweeps[starts[-1] : place]):
             starts.append(place)
     return list(zip(starts, [*starts[1:], len(sweeps)], strict=True))
-
-
-def _wavefronts(tasks: Tensor, axes: Sequence[Neighbours]) -> list[list[Tensor]]:
-    """The tasks in fronts that follow each other, each in shares that do not depend on each other.
-
-    The first axes are cut into parts, which makes tiles of blocks. A front holds one diagonal of tiles for each pass.
-    A pass stays so many diagonals behind the one before that no tile still needs what it overwrites.
-    """
-    blocks, stride = tasks[:, 0], math.prod(axis.size for axis in axes)
-    passes = np.arange(len(tasks)) // stride
-    share, diagonal, tiles, reach = passes, np.zeros_like(blocks), 1, 0
-    most_parts = max(2, math.ceil(SWEEPS.tiles ** (1 / len(axes))))  # tiles like cubes have the fewest neighbours
-    for axis in axes:
-        stride, parts = stride // axis.size, min(axis.size, most_parts)
-        part = blocks // stride % axis.size * parts // axis.size
-        share, diagonal, tiles = share * parts + part, diagonal + part, tiles * parts
-        reach = max(reach, math.ceil(axis.back.max() * parts / axis.size))
-        if tiles >= SWEEPS.tiles:
-            break
-    front = diagonal + (reach + 1) * passes
-    return [[tasks[share == own] for own in np.unique(share[front == place])] for place in np.unique(front)]

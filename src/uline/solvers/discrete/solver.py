@@ -53,7 +53,7 @@ class DiscreteSolver(Solver):
     def provides_for(self, line: Line) -> Mapping[Figure, Accuracy]:
         """No lead time of a carousel; nor gaps, if its last machines stand side by side: products may then overtake."""
         if line.is_deterministic:
-            return self.if_constant.provides_for(line)
+            return self._provides_through(self.if_constant, line)
         if not CAROUSEL.is_in(line):
             return self.provides
         left_out = {Figure.LEAD_TIME, *(_SPREAD if line.machines[-1].count > 1 else ())}

@@ -44,7 +44,7 @@ class LowRankSolver(Solver):
     if_constant: Solver
 
     def provides_for(self, line: Line) -> Mapping[Figure, Accuracy]:
-        return self.if_constant.provides if line.is_constant else self.provides
+        return self._provides_through(self.if_constant, line) if line.is_constant else self.provides
 
     @on_any_route
     def _offer(self, line: Line, tol: float) -> Offer:
