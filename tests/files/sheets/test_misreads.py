@@ -168,3 +168,20 @@ def test_no_log_gets_through(refusal, arguments, columns):
 )
 def test_lists_of_steps_are_not_taken_for_logs(read, text, stations):
     assert len(read(text).line) == stations
+
+
+@pytest.mark.parametrize(
+    ("upper", "centred", "lower", "cells"),
+    [
+        ("Manual,,,Auto,,,Walk", ",Manual,,,Auto,,Walk", "1,2,3,1,2,3,", "4,5,7,20,22,25,2"),
+        ("Manual,,,Auto,,,Walk", ",Manual,,,Auto,,Walk", "Min,Mean,Max,Min,Mean,Max,", "4,5,7,20,22,25,2"),
+        ("Manual,,,Auto,,,Walk,,", ",Manual,,,Auto,,,Walk,", "1,2,3," * 3, "4,5,7,20,22,25,2,2,3"),
+        ("Manual,,,,Auto,,,,Walk", ",Manual,,,,Auto,,,Walk", "1,2,3,4," * 2, "4,5,7,5,20,22,25,21,2"),
+        ("Manual,,,,Auto,,,,Walk", ",,Manual,,,,Auto,,Walk", "1,2,3,4," * 2, "4,5,7,5,20,22,25,21,2"),
+        ("Model A,,,Model B,,", ",Model A,,,Model B,", "Manual,Auto,Walk," * 2, "4,25,2,5,32,2"),
+    ],
+)
+def test_a_heading_over_the_middle_of_its_columns_spans_them_all(read, upper, centred, lower, cells):
+    mix = "Sequence,A B\n" * ("Model" in upper)
+    lines = [read(f"{mix}Name,{heads}\n,{lower}\nSaw,{cells}\nMill,{cells}").line for heads in (upper, centred)]
+    assert lines[0] == lines[1] and lines[1].names == ("Saw", "Mill")

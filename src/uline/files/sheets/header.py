@@ -11,6 +11,7 @@ from itertools import pairwise
 from uline.files.sheets.grid import Cell, Grid, folded, letters, quoted
 from uline.files.sheets.headings import Meaning, meaning, names_time
 from uline.files.sheets.roles import TIMES, Holds, holds, is_timed
+from uline.files.sheets.spans import left_aligned
 from uline.files.sheets.tags import Tags
 from uline.files.sheets.times import UNIT_WORDS, is_none, looks_like_time, several
 from uline.files.sheets.title import is_label, is_statement
@@ -229,7 +230,8 @@ class _Finder:
         return rows
 
     def _continues(self, upper: int, lower: int) -> bool:
-        cells, heads, sample = self.cells(lower), self.cells(upper), self.below(lower, _SAMPLED)
+        cells, sample = self.cells(lower), self.below(lower, _SAMPLED)
+        heads = left_aligned(self.cells(upper), cells)
         numbers = [column for column, cell in cells.items() if looks_like_time(cell)]
         if numbers and not self._counts_within_groups(numbers, cells, heads):
             return False
@@ -256,11 +258,14 @@ class _Finder:
         last = rows[-1] if rows else -1
         sample = self.below(last, _SAMPLED)
         indices = sorted({column for row in (*rows, *sample) for column in self.cells(row)})
+        levels: list[dict[int, Cell]] = []
+        for row in reversed(rows):
+            levels.insert(0, left_aligned(self.cells(row), levels[0] if levels else {}))
         columns = {}
         spans: dict[int, str] = {}  # by row, the heading that reaches over from the left
         for index in indices:
             numeric, filled = self.content(index, sample)
-            own = [self.grid.cell(row, index).text for row in rows]
+            own = [level[index].text if index in level else "" for level in levels]
             for level, text in enumerate(own):
                 if text or not any(own[level + 1 :]):
                     spans = {upper: span for upper, span in spans.items() if upper < level}
