@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
+import textwrap
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -89,6 +90,37 @@ def test_a_full_disk_costs_only_time(cache, monkeypatch, step):
         patch.setattr(IndexDataCacheFile, step, full)
         assert run() == (2, False)
     assert [run(), run()] == [(2, False), (2, True)]
+
+
+def test_other_options_compile_anew_wherever_they_are_set(cache):
+    """This file imports nothing that changes with them."""
+    compiled = [kernel(third, fastmath=flags) for flags in ({"contract", "nsz"}, {"nsz", "contract"}, {"contract"})]
+    assert [(one(7), bool(one.stats.cache_hits)) for one in compiled] == [(2, False), (2, True), (2, False)]
+
+
+def test_ctrl_c_while_llvm_asks_for_the_cached_code_is_neither_lost_nor_a_crash(cache):
+    (cache / "interrupted.py").write_text(
+        textwrap.dedent("""
+        import signal
+        from numba.core.codegen import CPUCodeLibrary
+        from uline.runtime.jit import kernel
+
+        def hook(module, own=CPUCodeLibrary._object_getbuffer_hook):
+            if (code := own(module)) is not None:
+                signal.raise_signal(signal.SIGINT)
+            return code
+
+        CPUCodeLibrary._object_getbuffer_hook = staticmethod(hook)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            print(kernel(lambda number: number // 3)(7))
+        except KeyboardInterrupt:
+            print("interrupted", signal.getsignal(signal.SIGINT) is signal.default_int_handler)
+        """)
+    )
+    command = [sys.executable, cache / "interrupted.py"]
+    runs = [subprocess.run(command, capture_output=True, text=True, timeout=300) for _ in range(2)]
+    assert [(done.returncode, done.stdout) for done in runs] == [(0, "2\n"), (0, "interrupted True\n")]
 
 
 def test_an_upgrade_of_an_included_file_alone_compiles_anew(tmp_path):

@@ -22,7 +22,7 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     compiled: Any = numba.njit(**options)(function)
     with suppress(RuntimeError, OSError):  # a read-only install with no writable home, or one without sources
-        compiled._cache = KernelCache(function)  # where ``cache=True`` puts Numba's own
+        compiled._cache = KernelCache(function, options)  # where ``cache=True`` puts Numba's own
     return compiled
 
 

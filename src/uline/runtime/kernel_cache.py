@@ -1,20 +1,25 @@
 """The cache of compiled kernels on disk: Numba's own, made safe against damage and against stale code.
 
 The cache only saves time. So whatever is wrong with it, the kernel is compiled anew and the run goes on. That needs
-three things that Numba does not do:
+four things that Numba does not do:
 
 - It takes a kernel as fresh while the kernel's own file is unchanged, although routines, constants and options from
-  other files are compiled into it. Here the *stamp* covers every file of uline that the kernel's file imports.
+  other files are compiled into it. Here the *stamp* covers the options, and every file of uline that its file imports.
 - It writes the index before the code. After a full disk, or a race between processes, the index may then name the code
   of an older release, or of other argument types. Here the code is stored with its key, and sealed with a checksum.
 - It lets the errors of reading and writing through.
+- It hands cached code to LLVM in a callback, where an exception is lost. After Ctrl-C at that moment, LLVM has no code,
+  and the process crashes. Here Ctrl-C waits until the kernel is loaded.
 """
 
 import hashlib
+import json
 import pickle
 import re
-from collections.abc import Callable
-from contextlib import suppress
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -33,18 +38,36 @@ _LIBRARIES = f"{llvmlite.__version__} {numpy.__version__} {scipy.__version__}"  
 class KernelCache(FunctionCache):
     """The cache of one kernel. Raises `RuntimeError` if no folder can be written, and `OSError` without sources."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], options: Mapping[str, Any]) -> None:
         super().__init__(function)
-        stamp = _stamp(Path(function.__code__.co_filename))
+        spelt_out = json.dumps(options, sort_keys=True, default=sorted)  # a set's own order differs from run to run
+        stamp = _stamp(Path(function.__code__.co_filename)) + spelt_out.encode()
         self._cache_file = _SealedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(Exception):  # a damaged pickle may raise anything
+        with _holding_ctrl_c(), suppress(Exception):  # a damaged pickle may raise anything
             return super().load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):
             super().save_overload(sig, data)
+
+
+@contextmanager
+def _holding_ctrl_c() -> Iterator[None]:
+    """Act on Ctrl-C only as this block ends. Python runs a signal's handler in the main thread alone."""
+    handler = signal.getsignal(signal.SIGINT)
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held = []
+    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if held:
+            handler(*held[0])
 
 
 class _SealedFiles(IndexDataCacheFile):
