@@ -6,6 +6,7 @@ import sqlite3
 import stat
 import struct
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -240,3 +241,53 @@ def test_a_sweep_on_a_full_disk_keeps_its_rows_and_resumes(monkeypatch, database
     assert cause in message and "are kept" in message and "move" not in message.lower()
     resumed = run_json(*command)
     assert 0 < resumed["reused"] < resumed["rows"] == 60
+
+
+def test_a_temporary_table_that_fails_only_as_it_is_written_out_names_its_own_disk(monkeypatch):
+    class Cramped(sqlite3.Connection):
+        def commit(self):
+            if self.execute("SELECT count(*) FROM sweep").fetchone()[0] > 20:
+                error = sqlite3.OperationalError("database or disk is full")
+                error.sqlite_errorcode = sqlite3.SQLITE_FULL
+                raise error
+            super().commit()
+
+    Path("study.toml").write_text(STUDY.replace("ROWS", "60"))
+    command = ["sweep", "study.toml", "--jobs", 1, "--out", "out.csv"]
+    with monkeypatch.context() as full:
+        full.setattr(sqlite3, "connect", partial(sqlite3.connect, factory=Cramped))
+        full.setattr("uline.studies.sweep.dispatch.BATCH_SECONDS", 0)
+        assert "TMPDIR" in refusal(run(*command))
+    assert 21 < run_json(*command)["reused"] < 60
+
+
+@pytest.mark.parametrize("failing", [1, 2])
+def test_an_export_whose_disk_fills_at_the_end_leaves_neither_file(monkeypatch, failing):
+    numbers = {}  # of the files, in the order in which they are first synced
+
+    def fsync(descriptor):
+        if numbers.setdefault(os.fstat(descriptor).st_ino, len(numbers) + 1) == failing:
+            no_space(descriptor)
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    assert "No space left" in refusal(write("export chain.toml", "new"))
+    assert not list(Path().glob("new*"))
+
+
+@as_root
+def test_another_users_file_in_a_sticky_folder_is_refused_before_anything_is_written():
+    assert write("export chain.toml", "theirs").exit_code == 0
+    os.remove("theirs.props")
+    os.chmod("theirs.prism", 0o666)
+    os.chmod(".", 0o1777)
+    with unprivileged():
+        assert "another user's" in refusal(write("export chain.toml", "theirs"))
+        assert [write("export chain.toml", "ours").exit_code for _ in range(2)] == [0, 0]
+    assert not os.path.exists("theirs.props")
+
+
+def test_a_working_folder_that_has_been_deleted_is_named(tmp_path, monkeypatch):
+    os.mkdir("gone")
+    monkeypatch.chdir("gone")
+    os.rmdir(tmp_path / "gone")
+    assert "out.csv: the folder . does not exist" in refusal(run("sweep", tmp_path / "study.toml", "--out", "out.csv"))

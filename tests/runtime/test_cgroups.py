@@ -20,7 +20,7 @@ def system(tmp_path, monkeypatch):
 
     def lay_out(groups, mounts, files):
         (tmp_path / "cgroup").write_text(groups)
-        mounts = "22 1 8:1 / / rw - ext4 /dev/sda1 rw\n" + mounts
+        mounts = "22 1 8:1 / /media/a\fb\rc rw - ext4 /dev/sda1 rw\n" + mounts
         (tmp_path / "mountinfo").write_text(mounts.format(root=str(root).replace(" ", r"\040")))
         for name, contents in files.items():
             (root / name).parent.mkdir(parents=True, exist_ok=True)

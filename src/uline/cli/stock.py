@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from uline.cli.options import File, Json, Seed, Tol, to_write
 from uline.cli.output import answer
 from uline.cli.source import Source, reads_lines
-from uline.errors import InputError, LimitError
+from uline.errors import InputError, LimitError, visible
 
 
 @reads_lines
@@ -37,7 +37,7 @@ def stock(
     def save_least(found: Any) -> str:
         assert out
         if found.least is None or found.least.line is None:
-            raise LimitError(f"no stock was found that meets takt, so {out} is not written.")
+            raise LimitError(f"no stock was found that meets takt, so {visible(str(out))} is not written.")
         save(found.least.line, out)
         return f"The line with the least stock is in {out}."
 

@@ -88,7 +88,7 @@ def _groups(controller: str) -> Iterator[Path]:
 
 def _mounts(system: str, controller: str) -> Iterator[tuple[str, str]]:
     """For each mount of this kind of file system, the group at its top, and the point at which that is seen."""
-    for mount in _read(_OWN_PROCESS / "mountinfo").splitlines():
+    for mount in _rows(_OWN_PROCESS / "mountinfo"):
         about_mount, _, about_system = mount.partition(" - ")
         kind, *_, options = about_system.split(" ")
         if kind == system and (kind == "cgroup2" or controller in options.split(",")):
@@ -99,7 +99,7 @@ def _mounts(system: str, controller: str) -> Iterator[tuple[str, str]]:
 def _own_paths(controller: str) -> dict[str, PurePosixPath]:
     """The process's group by kind of file system, from rows such as ``4:cpu,cpuacct:/job`` and ``0::/job``."""
     paths = {}
-    for row in _read(_OWN_PROCESS / "cgroup").splitlines():
+    for row in _rows(_OWN_PROCESS / "cgroup"):
         _, controllers, path = row.split(":", 2)
         if not controllers:
             paths["cgroup2"] = PurePosixPath(path)
@@ -111,6 +111,11 @@ def _own_paths(controller: str) -> dict[str, PurePosixPath]:
 def _unescaped(path: str) -> str:
     """The list of mounts writes a space or a backslash as three octal digits."""
     return re.sub(r"\\([0-7]{3})", lambda digits: chr(int(digits[1], 8)), path)
+
+
+def _rows(path: Path) -> list[str]:
+    """A name in a row may hold any other character at which `str.splitlines` breaks."""
+    return [row for row in _read(path).split("\n") if row]
 
 
 def _read(path: Path) -> str:

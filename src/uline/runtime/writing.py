@@ -33,11 +33,32 @@ def check_target(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
         if not may(target, os.W_OK):  # renaming over it would work, and defeat the protection
             raise InputError(f"{target} is read-only. Get permission to write it, or choose another name.")
     folder = _behind_link(target).parent
-    if not os.path.isdir(folder):
+    if not os.path.isdir(folder) or _is_removed(folder):
         raise InputError(f"{target}: the folder {folder} does not exist. Create it, or write elsewhere.")
     if not may(folder, os.W_OK):
         raise InputError(f"{target}: the folder {folder} is read-only. Get permission to write there, or go elsewhere.")
+    if _is_kept_by_its_folder(_behind_link(target)):
+        raise InputError(f"{target} is another user's, and its folder lets only them replace it. Choose another name.")
     return target
+
+
+def _is_removed(folder: Path) -> bool:
+    """A working folder that has been deleted can still be looked at, but takes no file."""
+    if folder != Path():
+        return False
+    try:
+        os.getcwd()
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
+    return False
+
+
+def _is_kept_by_its_folder(target: Path) -> bool:
+    """In a sticky folder such as /tmp, only root and the owners of a file and of the folder may rename over it."""
+    folder = target.parent.stat()
+    if not folder.st_mode & stat.S_ISVTX or not target.exists():
+        return False
+    return os.geteuid() not in (0, folder.st_uid, target.stat().st_uid)
 
 
 @contextmanager
@@ -50,14 +71,19 @@ def replacing(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]
         if target.exists():
             create_like(scratch, target)
         yield scratch
-        # Windows syncs only what is open for writing, but a umask may have made the file read-only.
-        with scratch.open("ab" if may(scratch, os.W_OK) else "rb") as file:
-            os.fsync(file.fileno())  # a network's disk may say only now that it is full
+        sync(scratch)
         scratch.replace(target)
     except OSError as error:
         raise _unwritable(path, error) from error
     finally:
         _discard(scratch)
+
+
+def sync(scratch: Path) -> None:
+    """Put a file on its disk. A network's disk may say only now that it is full."""
+    # Windows syncs only what is open for writing, but a umask may have made the file read-only.
+    with scratch.open("ab" if may(scratch, os.W_OK) else "rb") as file:
+        os.fsync(file.fileno())
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from uline.errors import InputError
 from uline.model import Line, checks
 from uline.runtime.paths import PathLike, beside
-from uline.runtime.writing import replacing
+from uline.runtime.writing import replacing, sync
 
 _COMPANIONS = {"mtx": [".states.csv"], "npz": [], "prism": [".props"]}
 _BY_SUFFIX = {".mtx": "mtx", ".npz": "npz", ".prism": "prism", ".sm": "prism"}
@@ -68,4 +68,6 @@ def export(line: Line, path: PathLike, format: str | None = None, *, keep: Seque
             from uline.files.exports import matrices
 
             (matrices.write_mtx if format == "mtx" else matrices.write_npz)(line, *scratch)
+        for file in scratch:  # before either takes its place
+            sync(file)
     return targets

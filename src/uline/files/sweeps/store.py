@@ -36,9 +36,13 @@ class Store:
 
     def keep(self, answers: Iterable[tuple[str, Row]]) -> None:
         """Store figures under their keys. Once this returns, they outlive the process."""
-        with self._database:
-            packed = ((key, json.dumps(figures)) for key, figures in answers)
-            self._database.executemany("INSERT OR REPLACE INTO answers VALUES (?, ?)", packed)
+        try:
+            with self._writing_the_table():
+                self._database.commit()  # by itself, or its disk could not be told from that of the answers
+        finally:
+            with self._database:
+                packed = ((key, json.dumps(figures)) for key, figures in answers)
+                self._database.executemany("INSERT OR REPLACE INTO answers VALUES (?, ?)", packed)
 
     def forget(self) -> None:
         """Drop all stored figures."""
@@ -47,17 +51,26 @@ class Store:
 
     def add(self, row: Row) -> None:
         """Put a whole row into this sweep's table, which is on disk only to spare memory."""
-        try:
+        with self._writing_the_table():
             self._database.execute("INSERT INTO sweep VALUES (?, ?)", (row["row"], json.dumps(row)))
-        except sqlite3.Error as error:
-            if _code(error) != sqlite3.SQLITE_FULL:
-                raise
-            raise InputError(
-                f"the disk for temporary files is full. Make room on it, or set TMPDIR to another. {RESUMES}"
-            ) from error
 
     def __iter__(self) -> Iterator[Row]:
-        return (json.loads(text) for (text,) in self._database.execute("SELECT content FROM sweep ORDER BY row"))
+        with self._writing_the_table():  # reading may push its last rows out of the cache
+            for (text,) in self._database.execute("SELECT content FROM sweep ORDER BY row"):
+                yield json.loads(text)
+
+    @contextmanager
+    def _writing_the_table(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            if _code(error) not in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):  # a quota gives the second
+                raise
+            self._database.rollback()
+            fault = "is full" if _code(error) == sqlite3.SQLITE_FULL else "cannot be written"
+            raise InputError(
+                f"the disk for temporary files {fault}. Make room on it, or set TMPDIR to another. {RESUMES}"
+            ) from error
 
 
 def store_beside(table: Path) -> Path:
