@@ -201,3 +201,22 @@ def test_a_containers_limit_is_heeded(monkeypatch):
     with pytest.raises(uline.LimitError, match="states"):
         uline.solve(uline.family(12, 3), "chain")
     assert agrees(uline.solve(case("F(4,3)")["line"]), case("F(4,3)"))
+
+
+def test_ctrl_c_is_reported_though_the_command_ends_before_any_other_thread_runs():
+    code = """
+        import signal, sys
+        import uline.cli.app
+
+        def brief(prog_name):
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:
+                sys.exit(1)
+
+        signal.set_wakeup_fd = lambda bell: None  # so that the watching thread hears nothing
+        uline.cli.app.app = brief
+        uline.cli.main()
+    """
+    done = finished([sys.executable, "-c", textwrap.dedent(code)])
+    assert (done.returncode, done.stderr) == (130, "Interrupted.\n")

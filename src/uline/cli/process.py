@@ -33,7 +33,7 @@ def main() -> None:
         try:
             app(prog_name="uline")
         finally:
-            if interrupted.is_set():  # a compiled kernel may have turned the interrupt into another error
+            if interrupted.is_set():  # Typer, or a compiler, has turned the interrupt into something else
                 _leave_interrupted()
             _drop_what_was_not_written()
             gc.freeze()  # so that leaving does not search everything for cycles
@@ -63,10 +63,16 @@ def _watch_for_interrupt() -> threading.Event:
         time.sleep(_GRACE)
         _leave_interrupted()
 
+    def interrupt(*arguments: Any) -> NoReturn:
+        interrupted.set()  # the command may end before that thread has had a turn
+        raise KeyboardInterrupt
+
     def quiet_about_interrupts(unraisable: Any) -> None:
         if unraisable.exc_type is not KeyboardInterrupt:
             sys.__unraisablehook__(unraisable)
 
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, interrupt)
     signal.set_wakeup_fd(bell.fileno())
     sys.unraisablehook = quiet_about_interrupts
     threading.Thread(target=watch, args=(bell,), daemon=True).start()

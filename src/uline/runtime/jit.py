@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, get_args, get_origin
 
 import numba
 from numba.core import event
+from numba.core.registry import CPUDispatcher
 
+from uline.runtime.interrupts import uninterrupted
 from uline.runtime.kernel_cache import KernelCache
 from uline.runtime.progress import report
 
@@ -16,6 +18,7 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
 
     Use as ``@kernel`` or ``@kernel(fastmath=...)``. Numba's own ``parallel`` is never used, since none of its
     built-in thread pools is safe both across ``fork`` and from several threads: see `threads.run_all`.
+    A kernel that returns a tuple must say so in its annotation.
     """
     if function is None:
         return lambda later: kernel(later, **options)
@@ -23,7 +26,25 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     compiled: Any = numba.njit(**options)(function)
     with suppress(RuntimeError, OSError):  # a read-only install with no writable home, or one without sources
         compiled._cache = KernelCache(function, options)  # where ``cache=True`` puts Numba's own
+    if isinstance(compiled, CPUDispatcher) and _holds_arrays(function.__annotations__.get("return")):
+        compiled.__class__ = _Uninterrupted
     return compiled
+
+
+def _holds_arrays(result: Any) -> bool:
+    """Whether this type is a named tuple, or a tuple of more than numbers."""
+    return hasattr(result, "_fields") or (get_origin(result) is tuple and not {*get_args(result)} <= {int, float, bool})
+
+
+class _Uninterrupted(CPUDispatcher):
+    """A kernel that hands Python a tuple of arrays.
+
+    Numba runs Python code to make each part, and so a Ctrl-C that came during the kernel is raised there. It goes on
+    to build the tuple all the same, which ends in a `SystemError`, or in a crash if the tuple is a named one.
+    """
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return uninterrupted(super().__call__, *arguments, **named)
 
 
 def routine(function: Callable[..., Any] | None = None, **options: Any) -> Any:

@@ -16,10 +16,8 @@ import hashlib
 import json
 import pickle
 import re
-import signal
-import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -29,6 +27,8 @@ import numpy
 import scipy
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.serialize import dumps
+
+from uline.runtime.interrupts import uninterrupted
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^from uline([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)  # parsing would take 50 times as long
@@ -45,29 +45,12 @@ class KernelCache(FunctionCache):
         self._cache_file = _SealedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with _holding_ctrl_c(), suppress(Exception):  # a damaged pickle may raise anything
-            return super().load_overload(sig, target_context)
+        with suppress(Exception):  # a damaged pickle may raise anything
+            return uninterrupted(super().load_overload, sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):
             super().save_overload(sig, data)
-
-
-@contextmanager
-def _holding_ctrl_c() -> Iterator[None]:
-    """Act on Ctrl-C only as this block ends. Python runs a signal's handler in the main thread alone."""
-    handler = signal.getsignal(signal.SIGINT)
-    if not callable(handler) or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    held = []
-    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        if held:
-            handler(*held[0])
 
 
 class _SealedFiles(IndexDataCacheFile):

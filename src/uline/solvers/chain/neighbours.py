@@ -8,7 +8,7 @@ on one of the first axes is a whole row.
 import math
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -66,7 +66,9 @@ def first_of_row(axes: Sequence[Neighbours], wanted: int) -> int:
 
 
 @kernel
-def _axis(sources: Tensor, targets: Tensor, rates: Array, done: int, busy: bool, back: bool) -> Any:
+def _axis(
+    sources: Tensor, targets: Tensor, rates: Array, done: int, busy: bool, back: bool
+) -> tuple[Tensor, Tensor, Array, Array]:
     """The arrays of a `Neighbours`, by a counting sort of moves that are ordered by source and then by target."""
     size = done if busy else done + 1
     first, leaving = np.zeros(size + 2, np.int64), np.zeros(size, np.float64)
@@ -97,7 +99,7 @@ def _kronecker_sum(
     fast_back: Tensor,
     fast_inflow: Array,
     fast_rate: Array,
-) -> Any:
+) -> tuple[Tensor, Tensor, Array, Array]:
     """The arrays of a `Neighbours` whose entries are the pairs (i, j), with j the faster to change."""
     stride = len(fast_rate)
     count, neighbours = len(slow_rate) * stride, len(slow_back) * stride + len(slow_rate) * len(fast_back)
