@@ -28,7 +28,7 @@ docs: $(READY)  ## Build the manual as a site, in site/. Any warning fails it
 
 benchmarks: $(READY)  ## Run every benchmark beside its peers, and rewrite docs/benchmarks.md
 	$(BIN)/pip install -q -e '.[peers]'
-	$(BIN)/python benchmarks/run_all.py
+	$(BIN)/python benchmarks/run_all.py --full
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv

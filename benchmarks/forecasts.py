@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 from calibration import LONG_LINES, MAIN, TOLERANCES, kept_rows, study_parser, write_section
-from harness import markdown_table
+from harness import markdown_table, provenance
 
 from uline.runtime.threads import limited_to
 from uline.solvers.base import Request
@@ -57,7 +57,7 @@ def main():
     options = study_parser(__doc__).parse_args()
     print(results := summary(kept_rows([*MAIN.seeds, *LONG_LINES.seeds], forecast_and_truth, options.rows)))
     if options.write:
-        write_section("### Forecasts against the clock", results)
+        write_section("### Forecasts against the clock", f"{results}\n{provenance('python benchmarks/forecasts.py')}\n")
 
 
 if __name__ == "__main__":

@@ -47,7 +47,7 @@ libraries included.
 F(K, m) is [`uline.family(K, m)`](guides/sweeps.md#the-family): K Erlang machines of m phases, and one worker. Lines
 with names such as cell-gamma are the cases in `tests/reference/`.
 
-The peers are what a user might pick instead. They come with `pip install ".[peers]"`.
+The peers are what a user might pick instead. They come with `pip install ".[peers,exact]"`.
 
 | Peer | Is given |
 | --- | --- |
@@ -163,7 +163,7 @@ class Section:
         section = cls(Path(sys.argv[0]).stem, title, parser.parse_args())
         main(section)
         command = shlex.join(["python", "benchmarks/run_all.py", section.topic, *["--full"] * section.full])
-        section.text(f"Measured on {date.today()} by `{command}`. {_hardware()}. {_versions()}.")
+        section.text(provenance(command))
         if section.options.save:
             section._save()
 
@@ -213,6 +213,11 @@ def _cell(value):
     if isinstance(value, float):
         return f"{value:,.0f}" if 999.5 <= abs(value) < 1e7 else f"{value:.3g}"
     return str(value).replace("|", r"\|")
+
+
+def provenance(command):
+    """The sentence that ends every set of timings."""
+    return f"Measured on {date.today()} by `{command}`. {_hardware()}. {_versions()}."
 
 
 def _hardware():
