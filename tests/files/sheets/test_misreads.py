@@ -185,3 +185,9 @@ def test_a_heading_over_the_middle_of_its_columns_spans_them_all(read, upper, ce
     mix = "Sequence,A B\n" * ("Model" in upper)
     lines = [read(f"{mix}Name,{heads}\n,{lower}\nSaw,{cells}\nMill,{cells}").line for heads in (upper, centred)]
     assert lines[0] == lines[1] and lines[1].names == ("Saw", "Mill")
+
+
+@pytest.mark.parametrize("numbers", ["1.0,2.0,3.0,", "1.00,2.00,3.00,"])
+def test_readings_may_be_numbered_in_their_columns_format(read, numbers):
+    sheet = "Name,Manual,,,Auto,,,Walk\n,{0}{0}\nSaw,4,5,7,20,22,25,2\nMill,5,6,8,30,33,35,2"
+    assert read(sheet.format(numbers)).line == read(sheet.format("1,2,3,")).line

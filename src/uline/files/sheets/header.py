@@ -246,7 +246,8 @@ class _Finder:
         groups: dict[int, list[str]] = {}
         for column in numbers:
             head = max((index for index in heads if index <= column), default=-1)
-            groups.setdefault(head, []).append(folded(cells[column].text))
+            text = re.sub(r"[.,]0+$", "", folded(cells[column].text))  # in a column of decimals, 1 is saved as 1.0
+            groups.setdefault(head, []).append(text)
         return all(
             len(texts) > 1
             and all(re.fullmatch(r"\d{1,6}", text) for text in texts)
