@@ -19,6 +19,12 @@ _GRACE = 0.6  # seconds in which an interrupted command may tidy up
 _PLAIN = str.maketrans({"─": "-", "±": "+/-", "∂": "d", "Σ": "sum"})
 
 
+class _Flag:
+    """Unlike `threading.Event` it has no lock, on which a signal's handler could hang when a second signal comes."""
+
+    is_set = False
+
+
 def main() -> None:
     """Run the command line, and exit with its status."""
     try:
@@ -33,7 +39,7 @@ def main() -> None:
         try:
             app(prog_name="uline")
         finally:
-            if interrupted.is_set():  # Typer, or a compiler, has turned the interrupt into something else
+            if interrupted.is_set:  # Typer, or a compiler, has turned the interrupt into something else
                 _leave_interrupted()
             _drop_what_was_not_written()
             gc.freeze()  # so that leaving does not search everything for cycles
@@ -50,21 +56,21 @@ def _drop_what_was_not_written() -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def _watch_for_interrupt() -> threading.Event:
+def _watch_for_interrupt() -> _Flag:
     """Python acts on a signal only between bytecodes, so a thread ends a process that is deep in a kernel."""
-    interrupted = threading.Event()
+    interrupted = _Flag()
     listener, bell = socket.socketpair()
     bell.setblocking(False)
 
     def watch(keep_open: socket.socket) -> None:
         while listener.recv(1) != bytes([signal.SIGINT]):
             pass
-        interrupted.set()
+        interrupted.is_set = True
         time.sleep(_GRACE)
         _leave_interrupted()
 
     def interrupt(*arguments: Any) -> NoReturn:
-        interrupted.set()  # the command may end before that thread has had a turn
+        interrupted.is_set = True  # the command may end before that thread has had a turn
         raise KeyboardInterrupt
 
     def quiet_about_interrupts(unraisable: Any) -> None:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 
-def uninterrupted(work: Callable[..., T], *arguments: Any, **named: Any) -> T:
+def uninterrupted(work: Callable[..., T], /, *arguments: Any, **named: Any) -> T:
     """Do the work, and only then act on a Ctrl-C. Python runs a signal's handler in the main thread alone."""
     handler = _signal.getsignal(_signal.SIGINT)
     if not callable(handler) or threading.current_thread() is not threading.main_thread():
