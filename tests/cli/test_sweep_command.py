@@ -1,5 +1,6 @@
 """`uline sweep` as a real process: stopped, killed, short of a worker, and on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import select
@@ -10,6 +11,7 @@ import sys
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from types import SimpleNamespace
+from unittest.mock import MagicMock
 
 import pandas as pd
 import psutil
@@ -164,9 +166,24 @@ def test_a_lost_scheduler_is_one_line_and_the_sweep_resumes(start, tmp_path):
         process = start(100_000, "--scheduler", address)
         workers_once_under_way(process, tmp_path)
     _, errors = process.communicate(timeout=60)
-    (said,) = (line for line in errors.splitlines() if not line.endswith(" s)"))  # but for progress
+    said, *more = (line for line in errors.splitlines() if not line.endswith(" s)"))  # but for progress
+    assert not more, errors
     assert process.returncode == 3 and f"scheduler at {address} was lost" in said
     assert resumes(tmp_path)
+
+
+def test_a_result_that_breaks_off_before_the_client_knows_is_a_loss_and_no_traceback(monkeypatch, caplog):
+    distributed = pytest.importorskip("distributed")
+    client = MagicMock(status="running")
+    monkeypatch.setattr(distributed, "Client", lambda address, **options: client)
+    log = logging.getLogger("tornado.application")
+    with workers.hired(None, "a mock", None) as cluster:
+        log.error("another fault", exc_info=ValueError())
+        logging.getLogger("distributed.batched").error("a worker left", exc_info=distributed.comm.CommClosedError())
+        assert cluster.loss() is None
+        log.error("in a callback", exc_info=distributed.comm.CommClosedError())
+        assert "was lost" in cluster.loss()
+    assert [record.message for record in caplog.records if record.name == log.name] == ["another fault"]
 
 
 def test_a_batch_that_was_lost_with_the_scheduler_is_not_waited_for(monkeypatch):

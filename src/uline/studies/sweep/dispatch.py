@@ -103,8 +103,8 @@ class _Dispatcher:
             except Empty:
                 self._check_workers()
 
-    def _check_workers(self) -> None:
-        if loss := self.workers.loss():
+    def _check_workers(self, error: Exception | None = None) -> None:
+        if loss := self.workers.loss(error):
             raise LimitError(f"{loss} {_RESUMES}") from None
 
     def _fill(self) -> bool:
@@ -153,7 +153,7 @@ class _Dispatcher:
         try:
             yield
         except Exception as error:
-            self._check_workers()
+            self._check_workers(error)
             raise LimitError(
                 f"The workers cannot go on ({error!r}). Check that they are running and have the same uline. {_RESUMES}"
             ) from error

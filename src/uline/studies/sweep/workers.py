@@ -44,8 +44,8 @@ class Workers:
         """Whether `error` means that a worker died, and that others can carry on."""
         return type(error).__name__ == "KilledWorker"  # Dask's, which need not be installed
 
-    def loss(self) -> str | None:
-        """A sentence on why no task will be done any more, if that is known."""
+    def loss(self, error: BaseException | None = None) -> str | None:
+        """A sentence on why no task will be done any more, if that is known, or follows from this `error`."""
         return None
 
 
@@ -56,14 +56,17 @@ class _Cluster(Workers):
         super().__init__(client.get_executor(pure=False), width)
         self._client, self._threads, self._ask_again = client, 1, 0.0
         self._address = getattr(client.scheduler, "address", None)  # which a closed client forgets
+        self._is_cut_off = False
 
     def width(self) -> int:
         if not self._width and time.monotonic() > self._ask_again:
             self._threads, self._ask_again = max(1, sum(self._client.nthreads().values())), time.monotonic() + 5
         return self._width or self._threads
 
-    def loss(self) -> str | None:
-        if self._client.status == "running":
+    def loss(self, error: BaseException | None = None) -> str | None:
+        # A client has several connections, and its status tells only of one. Another may break first.
+        self._is_cut_off |= type(error).__name__ == "CommClosedError"
+        if self._client.status == "running" and not self._is_cut_off:
             return None
         return f"The connection to the Dask scheduler at {self._address} was lost. Check that it is running."
 
@@ -124,8 +127,8 @@ def hired(executor: Any, scheduler: str | None, jobs: int | None) -> Iterator[Wo
     if executor is not None and scheduler is not None:
         raise InputError("Give an executor or a scheduler, not both.")
     if scheduler is not None:
-        with _connected(scheduler) as client:
-            yield _Cluster(client, jobs)
+        with _connected(scheduler, jobs) as cluster:
+            yield cluster
     elif hasattr(executor, "get_executor"):
         yield _Cluster(executor, jobs)
     elif executor is not None:
@@ -150,16 +153,18 @@ def _processes_for(jobs: int | None) -> int:
 
 
 @contextmanager
-def _connected(address: str) -> Iterator[Any]:
+def _connected(address: str, jobs: int | None) -> Iterator[_Cluster]:
     """A client of our own. What Dask would log while it has no scheduler, with tracebacks, we say in one line."""
     try:
         from distributed import Client
     except ImportError:
         raise InputError("A scheduler needs Dask. Install uline with its cluster extra, `.[cluster]`.") from None
-    client = None
+    cluster = None
 
     def is_connected(record: logging.LogRecord) -> bool:
-        return client is not None and client.status == "running"
+        """A result that breaks off on its way is only logged by the event loop, so that is where we learn of it."""
+        uncaught = record.exc_info[1] if record.exc_info and record.name == "tornado.application" else None
+        return cluster is not None and not cluster.loss(uncaught)
 
     with ExitStack() as stack:
         for logger in map(logging.getLogger, _DASK_LOGS):
@@ -174,4 +179,5 @@ def _connected(address: str) -> Iterator[Any]:
                 f"No Dask scheduler answers at {address!r}: {error}. Give the address that `dask scheduler` prints."
             ) from None
         with client:
-            yield client
+            cluster = _Cluster(client, jobs)
+            yield cluster
