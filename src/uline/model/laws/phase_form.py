@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uline.model.laws.base import Branch
-from uline.numerics.arrays import Array
+from uline.numerics.arrays import Array, flushed
 
 MOST_PHASES = 1000  # the sub-generator is dense, and then takes 8 MB
 
@@ -21,7 +21,7 @@ _BLOCK = 1 << 21  # entries of the matrices that are eliminated together
 _MOST_PATHS = 4096  # with distinct rates, that are listed as branches. As in a `Sum`
 _FIRST_STEP = 2.0**-6  # in mean stays in the fastest phase. A shorter step trades terms of the series for squarings
 _TERMS = 15  # of the series for that step. The next has a chance of 6e-40
-_FLUSHED = 1e-150  # a lesser chance is taken as 0, since products that underflow are very slow
+_FLUSHED = 1e-150  # a lesser chance is taken as 0, so that no product of two underflows
 
 
 class PhaseTypeForm(NamedTuple):
@@ -127,7 +127,7 @@ class Density:
         for chance in _poisson(np.array([_FIRST_STEP]))[0]:
             after_jumps.append(form.initial @ powers[:-1])
             step += chance * powers
-            powers = _flushed(powers @ jump)
+            powers = flushed(powers @ jump, _FLUSHED)
         self._after_jumps = np.array(after_jumps)  # α Uⁿ
         self._squares = [step]
 
@@ -136,7 +136,7 @@ class Density:
         states, level = _poisson(rests * _FIRST_STEP) @ self._after_jumps, 0
         while steps.any():
             steps, is_taken = np.floor(steps / 2), steps % 2 == 1
-            states[is_taken] = _flushed(states[is_taken] @ self._square(level))
+            states[is_taken] = flushed(states[is_taken] @ self._square(level), _FLUSHED)
             level += 1
         return states @ self._exits
 
@@ -144,7 +144,7 @@ class Density:
         """P to the power 2^level."""
         while len(self._squares) <= level:
             last = self._squares[-1]
-            square = _flushed(last @ last) if last[:, :-1].any() else last
+            square = flushed(last @ last, _FLUSHED) if last[:, :-1].any() else last
             self._squares.append(square if square is last else square / square.sum(axis=1, keepdims=True))
         return self._squares[level]
 
@@ -152,8 +152,3 @@ class Density:
 def _poisson(means: Array) -> Array:
     """[mean, n]: e^-a aⁿ / n!."""
     return np.cumprod(np.c_[np.exp(-means), means[:, None] / np.arange(1, _TERMS)], axis=1, dtype=float)
-
-
-def _flushed(chances: Array) -> Array:
-    chances[chances < _FLUSHED] = 0
-    return chances

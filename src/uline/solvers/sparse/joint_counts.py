@@ -19,7 +19,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from uline.model import Law
-from uline.numerics.arrays import ROUNDOFF, Array
+from uline.numerics.arrays import ROUNDOFF, Array, flushed
 from uline.runtime.progress import report
 from uline.solvers.chain.ageing import KroneckerProducts
 from uline.solvers.chain.exponentials import exponentials
@@ -31,7 +31,7 @@ from uline.solvers.sparse.cost import NODES_AT_A_TIME
 from uline.solvers.sparse.matrices import StepMatrix
 from uline.solvers.sparse.running import Running
 
-_FLUSHED = 1e-100  # a lesser chance is taken as 0, so that no product of three underflows, which is very slow
+_FLUSHED = 1e-100  # a lesser chance is taken as 0, so that no product of three underflows
 
 
 def transition_matrix(tour: PhaseTour, left: int) -> StepMatrix:
@@ -43,18 +43,18 @@ def transition_matrix(tour: PhaseTour, left: int) -> StepMatrix:
     joint = np.zeros((ahead.count + 1, behind.count + 1))
     for nodes in _blocks(walk):
         report(f"Building the matrices of {tour.states_in_words()}", (left + nodes.start / len(walk.times)) / 2)
-        ended_ahead = _flushed(walk.weights[nodes, None] * exponentials(ahead, walk.times[nodes]).from_start())
-        left_behind = _flushed(exponentials(behind, walk.times[nodes]).from_start())[:, ::-1].copy()
+        ended_ahead = flushed(walk.weights[nodes, None] * exponentials(ahead, walk.times[nodes]).from_start(), _FLUSHED)
+        left_behind = flushed(exponentials(behind, walk.times[nodes]).from_start(), _FLUSHED)[:, ::-1].copy()
         joint += np.linalg.multi_dot([ended_ahead.T, left_behind, operating])
 
     rows, waiting = np.cumsum(joint[::-1], axis=0)[::-1], Running(tour, (left,))
     waited = np.zeros(behind.count + 1)  # Y
     for phases in range(1, ahead.count + 1):
-        waited = _flushed(waiting.solve(ahead.rate, ahead.rate * (waited + joint[phases - 1])))
+        waited = flushed(waiting.solve(ahead.rate, ahead.rate * (waited + joint[phases - 1])), _FLUSHED)
         rows[phases] += waited
     # In the waits, a unit of mass passes each phase of either machine at most once.
     in_waits = ROUNDOFF_COUNTS.an_entry * sum(tour.phases) * ROUNDOFF
-    return StepMatrix(sparse.csr_array(_flushed(rows)), _row_error(walk) + _row_error(operation) + in_waits)
+    return StepMatrix(sparse.csr_array(flushed(rows, _FLUSHED)), _row_error(walk) + _row_error(operation) + in_waits)
 
 
 def arrival_matrix(tour: PhaseTour, left: int) -> StepMatrix:
@@ -84,7 +84,7 @@ def _blocks(time: KroneckerProducts) -> Iterator[slice]:
 def _ended(run: Phases, time: KroneckerProducts) -> Array:
     """The chances that 0, 1, ... phases end in this time. The last is that of all of them."""
     parts = [time.weights[nodes] @ exponentials(run, time.times[nodes]).from_start() for nodes in _blocks(time)]
-    return _flushed(np.sum(parts, axis=0))
+    return flushed(np.sum(parts, axis=0), _FLUSHED)
 
 
 def _by_phases_left(ended: Array) -> Array:
@@ -97,8 +97,3 @@ def _by_phases_left(ended: Array) -> Array:
 def _row_error(time: KroneckerProducts) -> float:
     """From the Poisson chances, the quadrature, and the sums over nodes and phases. What is flushed is far less."""
     return time.error + time.quadrature_error + time.roundoff_depth * ROUNDOFF_COUNTS.least_an_entry * ROUNDOFF
-
-
-def _flushed(chances: Array) -> Array:
-    chances[chances < _FLUSHED] = 0
-    return chances
